@@ -1,0 +1,151 @@
+#include "core/actor.h"
+
+#include "core/outbox.h"
+#include "core/promise.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+/* Workers claim ids in blocks, so that spawning rarely touches a shared counter. */
+#define ID_BLOCK 256
+
+_Static_assert(sizeof(struct actor) <= POOL_ACTOR_BYTES, "an actor fits its slot");
+
+static _Atomic uint64_t unclaimed_id; /* orders nothing */
+
+static uint64_t fresh_id(struct worker *worker) {
+  if (worker->next_id == worker->id_limit) {
+    worker->next_id = atomic_fetch_add_explicit(&unclaimed_id, ID_BLOCK, memory_order_relaxed);
+    worker->id_limit = worker->next_id + ID_BLOCK;
+  }
+  return worker->next_id++;
+}
+
+static void *copy_in(struct worker *worker, const void *bytes, size_t size) {
+  void *copy = pool_take(worker->pools, pool_kind_for(size), size);
+  return bytes ? memcpy(copy, bytes, size) : memset(copy, 0, size);
+}
+
+static struct actor *make(struct worker *worker, const tb_class *actor_class, const void *state, const char *name) {
+  if (UNLIKELY(!actor_class || !actor_class->name || !actor_class->methods))
+    tb__fatal("an actor's class needs a name and methods");
+  struct actor *actor = pool_take(worker->pools, POOL_ACTORS, 0);
+  actor->class = actor_class;
+  actor->state = actor_class->state_size ? copy_in(worker, state, actor_class->state_size) : NULL;
+  actor->name = name ? copy_in(worker, name, strlen(name) + 1) : NULL;
+  actor->turns = 0;
+  actor->promise_sends = 0;
+  if (!actor->slot)
+    actor->slot = tb__pool_slot_of(actor);
+  return actor;
+}
+
+struct actor *tb__actor_first(struct worker *worker, const tb_class *actor_class, const void *state) {
+  struct actor *actor = make(worker, actor_class, state, NULL);
+  atomic_store(&actor->id, FIRST_ACTOR_ID);
+  atomic_store(&unclaimed_id, FIRST_ACTOR_ID + 1);
+  return actor;
+}
+
+struct envelope *tb__start_envelope(struct worker *worker, const struct actor *actor) {
+  struct envelope *envelope = tb__envelope_new(worker, ENVELOPE_EXTERNAL, &tb_start_message, NULL);
+  envelope_address(envelope, actor_ref(actor, 0));
+  return envelope;
+}
+
+static tb_ref spawn(struct worker *worker, const tb_class *actor_class, const void *state, const char *name) {
+  struct actor *actor = make(worker, actor_class, state, name);
+  uint64_t id = fresh_id(worker);
+  if (worker->seam)
+    id = worker->seam->actor_spawns(worker, actor, id);
+  atomic_store_explicit(&actor->id, id, memory_order_release);
+  return actor_ref(actor, 0);
+}
+
+tb_ref tb_spawn(const tb_class *actor_class, const void *state) {
+  return spawn(TURN_WORKER(), actor_class, state, NULL);
+}
+
+tb_ref tb_spawn_named(const tb_class *actor_class, const void *state, const char *format, ...) {
+  char name[ACTOR_NAME_MAX + 1];
+  va_list arguments;
+  va_start(arguments, format);
+  int length = vsnprintf(name, sizeof name, format, arguments);
+  va_end(arguments);
+  return spawn(TURN_WORKER(), actor_class, state, length > 0 ? name : NULL);
+}
+
+void tb_stop(void) {
+  TURN_WORKER()->stopping = true;
+}
+
+tb_ref tb_self(void) {
+  return actor_ref(TURN_WORKER()->actor, 0);
+}
+
+tb_ref tb_export(uint32_t object) {
+  return actor_ref(TURN_WORKER()->actor, object);
+}
+
+uint64_t tb_id(tb_ref ref) {
+  return ref.id_;
+}
+
+void tb__actor_retire(struct worker *worker, struct actor *actor) {
+  if (actor->owed)
+    tb__break_owed(worker, actor);
+  if (worker->seam && worker->seam->actor_stops)
+    worker->seam->actor_stops(worker, actor);
+  if (worker->serial)
+    for (struct envelope *envelope; (envelope = mailbox_take(&actor->mailbox)); envelope_free(worker, envelope))
+      tb__drop_undeliverable(worker, envelope);
+
+  if (actor->state)
+    pool_give(worker->pools, pool_kind_for(actor->class->state_size), actor->state);
+  if (actor->name)
+    pool_give(worker->pools, pool_kind_for(strlen(actor->name) + 1), actor->name);
+  atomic_store_explicit(&actor->id, 0, memory_order_relaxed);
+  pool_give(worker->pools, POOL_ACTORS, actor);
+}
+
+struct actor *tb__slot_after(const struct actor *actor, bool live) {
+  uint32_t end = tb__pool_slots_end();
+  for (uint32_t slot = actor ? tb__pool_slot_of(actor) + 1 : 1; slot < end; slot++)
+    if (slot % POOL_ACTORS_A_CHUNK && (!live || actor_id(actor_at(slot))))
+      return actor_at(slot);
+  return NULL;
+}
+
+static int compare_ids(const void *a, const void *b) {
+  uint64_t first = actor_id(*(struct actor *const *)a), second = actor_id(*(struct actor *const *)b);
+  return (first > second) - (first < second);
+}
+
+struct actor **tb__actors_by_id(bool (*wanted)(const struct actor *), size_t *count) {
+  struct actor **actors = NULL;
+  *count = 0;
+  EACH_ACTOR(actor) {
+    if (wanted(actor))
+      *APPEND(actors, *count) = actor;
+  }
+  if (actors)
+    qsort(actors, *count, sizeof(struct actor *), compare_ids);
+  return actors;
+}
+
+static bool has_destroy(const struct actor *actor) {
+  return actor->class->destroy != NULL;
+}
+
+void tb__actors_close(struct worker *worker) {
+  /* Slots are dealt out differently in replay; ids are not, so `destroy` runs in the same order. */
+  size_t count;
+  struct actor **actors = tb__actors_by_id(has_destroy, &count);
+  for (size_t i = 0; i < count; i++)
+    actors[i]->class->destroy(actors[i]->state);
+  free(actors);
+  EACH_ACTOR(actor) {
+    tb__actor_retire(worker, actor);
+  }
+  tb__outbox_flush(worker);
+}

@@ -1,0 +1,50 @@
+/* Small things that every layer uses: hints to the compiler, allocation that cannot fail, and the clocks. */
+#ifndef CORE_BASE_H
+#define CORE_BASE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <time.h>
+
+#define LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define PRINTF(format_at, arguments_at) __attribute__((format(printf, format_at, arguments_at)))
+#define COUNT(array) (sizeof(array) / sizeof((array)[0]))
+
+#define MILLISECOND INT64_C(1000000)
+#define SECOND INT64_C(1000000000)
+
+/* Variables marked so are released when they go out of scope. */
+#define AUTO_FREE __attribute__((cleanup(tb__free_at)))
+#define AUTO_CLOSE __attribute__((cleanup(tb__close_at)))
+void tb__free_at(void *pointer_address);
+void tb__close_at(int *fd); /* leaves -1 there, and keeps errno */
+
+/* For a broken rule of the API, or no memory: a turn has no caller to tell, so this prints and aborts. */
+_Noreturn void tb__fatal(const char *format, ...) PRINTF(1, 2);
+
+void *tb__allocate(size_t size) __attribute__((returns_nonnull)); /* zeroed */
+void *tb__reallocate(void *memory, size_t size) __attribute__((returns_nonnull));
+char *tb__format(const char *format, ...) PRINTF(1, 2) __attribute__((returns_nonnull));
+
+/* Returns `items`, moved if need be, with room for item number `count`. The array must only ever grow by this. */
+void *tb__grow(void *items, size_t count, size_t item_size) __attribute__((returns_nonnull));
+#define APPEND(items, count) ((items) = tb__grow(items, count, sizeof *(items)), &(items)[(count)++])
+
+int64_t tb__clock(clockid_t clock); /* in nanoseconds */
+void tb__sleep(int64_t nanoseconds);
+
+static inline struct timespec to_timespec(int64_t nanoseconds) {
+  return (struct timespec){.tv_sec = nanoseconds / SECOND, .tv_nsec = nanoseconds % SECOND};
+}
+
+static inline uint64_t larger(uint64_t a, uint64_t b) {
+  return a > b ? a : b;
+}
+
+static inline uint64_t smaller(uint64_t a, uint64_t b) {
+  return a < b ? a : b;
+}
+
+#endif

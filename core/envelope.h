@@ -1,0 +1,81 @@
+/* An envelope carries one message, or one step in settling a promise, from a turn's outbox to where it is going. */
+#ifndef CORE_ENVELOPE_H
+#define CORE_ENVELOPE_H
+
+#include "core/base.h"
+
+#include <stdatomic.h>
+#include <string.h>
+#include <turnback.h>
+
+struct worker;
+
+enum envelope_kind {
+  ENVELOPE_DIRECT,   /* a message to an actor */
+  ENVELOPE_EXTERNAL, /* a message from outside the program */
+  ENVELOPE_VALUE,    /* settles `reply`, which then owns it */
+  ENVELOPE_SPENT,    /* handled, but still the head of its mailbox */
+  /* These first wait for a promise, and have a route. */
+  ENVELOPE_PIPELINED, /* a message to the actor that the promise stands for */
+  ENVELOPE_CALLBACK,  /* a message to its own sender */
+  ENVELOPE_FOLLOW,    /* settles `reply` as the promise was settled */
+};
+
+struct envelope {
+  _Atomic(struct envelope *) next; /* in an outbox, a promise's waiters or a mailbox; see mailbox.h for the pairing */
+  const tb_message *message;
+  uint64_t receiver;
+  uint64_t sender : 56, kind : 3, pool : 5;
+  uint64_t stamp;    /* the highest stamp among the turns that caused it; see docs/architecture.md */
+  tb_promise *reply; /* owns a reference, and the duty to settle it */
+  uint32_t slot, object;
+  unsigned char args[];
+};
+
+/* Follows the arguments of an envelope that waits for a promise. */
+struct route {
+  tb_promise *promise; /* owns a reference */
+  uint64_t ordinal;    /* how many promise messages its sender had sent, this one included */
+};
+
+#define FIELD_BIT(kind) (1U << (kind))
+#define HANDLE_FIELDS (FIELD_BIT(TB_PROMISE_) | FIELD_BIT(TB_RESOLVER_) | FIELD_BIT(TB_BLOB_))
+
+static inline bool envelope_has_route(const struct envelope *envelope) {
+  return envelope->kind >= ENVELOPE_PIPELINED;
+}
+
+static inline size_t padded_size(const tb_message *message) {
+  return ((size_t)message->size + 7) & ~(size_t)7;
+}
+
+static inline struct route *envelope_route(const struct envelope *envelope) {
+  return (struct route *)(envelope->args + padded_size(envelope->message));
+}
+
+/* For a list that one thread owns. */
+static inline struct envelope *envelope_next(const struct envelope *envelope) {
+  return atomic_load_explicit(&envelope->next, memory_order_relaxed);
+}
+
+static inline void envelope_link(struct envelope *envelope, struct envelope *next) {
+  atomic_store_explicit(&envelope->next, next, memory_order_relaxed);
+}
+
+static inline bool same_message(const tb_message *a, const tb_message *b) {
+  return a == b || (a->size == b->size && strcmp(a->name, b->name) == 0);
+}
+
+/* An envelope from this worker's current actor, if any. It copies `args` (NULL: zeros), keeps the promises and blobs
+ * in them, and takes their resolvers from the actor. */
+struct envelope *tb__envelope_new(struct worker *worker, enum envelope_kind kind, const tb_message *message,
+                                  const void *args);
+
+/* Calls `visit` on each resolver in the arguments. */
+void tb__envelope_each_resolver(struct worker *worker, struct envelope *envelope,
+                                void (*visit)(struct worker *, tb_resolver *, struct envelope *));
+
+/* Drops the promises and blobs that it holds, and leaves it spent. Its reply and resolvers must be dealt with. */
+void tb__envelope_spend(struct worker *worker, struct envelope *envelope);
+
+#endif

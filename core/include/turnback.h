@@ -1,0 +1,236 @@
+/* Turnback: an actor runtime with a flight recorder. This is its whole API.
+ *
+ * An actor owns its state and handles one message at a time; handling one is a turn. What a turn sends, replies and
+ * resolves leaves when the turn ends, in order. Unless a comment says otherwise, a function may be called only inside
+ * a turn. Breaking a rule stated here aborts the program with a message that names the rule. */
+#ifndef TURNBACK_H
+#define TURNBACK_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define TB_API __attribute__((visibility("default")))
+
+/* ---- Handles. Their members are private, and all zeros means "none". ---- */
+
+/* A far reference: names an actor, or one object inside it. Copy it freely; it stays safe after the actor stops. */
+typedef struct tb_ref {
+  uint64_t id_;
+  uint32_t slot_, object_;
+} tb_ref;
+
+/* A result that may not exist yet. One that a turn is given lasts until that turn ends: see tb_promise_keep. */
+typedef struct tb_promise tb_promise;
+
+/* The right to settle one promise. One actor holds it at a time: sending it in a message moves it. */
+typedef struct tb_resolver {
+  tb_promise *promise_;
+  uint64_t token_;
+} tb_resolver;
+
+/* Immutable bytes that messages share without copying. It lasts as a promise does: see tb_blob_keep. */
+typedef struct tb_blob tb_blob;
+
+/* Takes an actor's fields from its `inspect`. */
+typedef struct tb_inspector tb_inspector;
+
+/* ---- Messages ----
+ *
+ *   TB_MESSAGE(transfer, (tb_ref, to), (int64_t, amount), (char[16], memo));
+ *
+ * declares `struct transfer`, with up to 16 fields, and its description `transfer_message`. The values of promises
+ * are declared the same way. A message is copied by value. Promises, resolvers and blobs must be fields of their own,
+ * or arrays, so that the runtime sees them. The declaration may stand in a header that many files include. */
+#include "turnback/message.h"
+
+/* The first message of the first actor. */
+TB_MESSAGE(tb_start);
+
+/* The value that makes a promise stand for an actor: messages sent to the promise go on to `ref`. */
+TB_MESSAGE(tb_target, (tb_ref, ref));
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* ---- Actors ---- */
+
+typedef struct tb_method {
+  const tb_message *message;
+  void (*handler)(void *state, const void *args); /* `args` is the message's struct, and lasts for the turn */
+} tb_method;
+
+/* clang-format off */
+#define TB_ON(name, handler) {&name##_message, handler}
+#define TB_METHODS(...) (const tb_method[]){__VA_ARGS__, {NULL, NULL}}
+/* clang-format on */
+
+/* A kind of actor. Make it `static const`. The three hooks are optional, and are not turns. */
+typedef struct tb_class {
+  const char *name;
+  size_t state_size;
+  const tb_method *methods;                              /* ends with {NULL, NULL}, as TB_METHODS does */
+  void (*inspect)(const void *state, tb_inspector *out); /* shows the state with tb_show_*; changes nothing */
+  const char *(*check)(const void *state);               /* NULL if the invariant holds, else what is wrong */
+  void (*destroy)(void *state); /* frees and drops what the state owns, at tb_stop or when tb_run ends */
+  void *reserved_[6];
+} tb_class;
+
+typedef struct tb_options {
+  unsigned workers; /* 0: one a usable core. TURNBACK_WORKERS and `turnback record --workers` override it. */
+  bool check;       /* run `check` after every turn, and abort if it fails. TURNBACK_CHECK=1 also turns it on. */
+  void *reserved_[6];
+} tb_options;
+
+/* Called from main. Spawns the first actor, sends it tb_start, and runs until nothing is left to do (returning 0) or
+ * until tb_exit. `state` is as for tb_spawn, and `options` may be NULL. Returns 2, with a message on standard error,
+ * if the worker count is invalid. Only a process's first run is recorded. */
+TB_API int tb_run(const tb_class *actor_class, const void *state, const tb_options *options);
+
+/* Makes tb_run return `code` once the turns in progress end. Messages not yet handled are dropped. */
+TB_API void tb_exit(int code);
+
+/* Starts an actor with a copy of `state`, or with zeros if that is NULL. It is named after its class. */
+TB_API tb_ref tb_spawn(const tb_class *actor_class, const void *state);
+
+/* The same, with a name of up to 255 bytes made as printf would. */
+TB_API tb_ref tb_spawn_named(const tb_class *actor_class, const void *state, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+/* Stops this actor when the turn ends. Messages to it are then dropped, and every promise that it owes breaks. */
+TB_API void tb_stop(void);
+
+TB_API tb_ref tb_self(void);
+
+/* The id of the actor that `ref` names: never reused, and the same in replay. Callable anywhere. */
+TB_API uint64_t tb_id(tb_ref ref);
+
+/* The id of the actor that sent this turn's message; 0 if it came from outside. */
+TB_API uint64_t tb_sender(void);
+
+/* A reference to one object inside this actor, under a key of the actor's choice. */
+TB_API tb_ref tb_export(uint32_t object);
+
+/* The key of the object that this turn's message was sent to; 0 for the actor itself. */
+TB_API uint32_t tb_object(void);
+
+/* ---- Sending. Messages from one actor to one reference, or to one promise, arrive in the order sent. ----
+ *
+ * Each macro takes a message's name and its fields: TB_SEND(account, deposit, .amount = 5). */
+
+TB_API void tb_send(tb_ref to, const tb_message *message, const void *args);
+#define TB_SEND(to, name, ...) tb_send(to, &name##_message, TB_ARGS_(name, __VA_ARGS__))
+
+/* Sends, and returns a promise of the reply. */
+TB_API tb_promise *tb_ask(tb_ref to, const tb_message *message, const void *args);
+#define TB_ASK(to, name, ...) tb_ask(to, &name##_message, TB_ARGS_(name, __VA_ARGS__))
+
+/* Sends to the actor that a promise will stand for, without waiting. If the promise breaks, or its value is no
+ * tb_target, the message is dropped and the promise of its reply breaks. */
+TB_API void tb_pipe_send(tb_promise *to, const tb_message *message, const void *args);
+#define TB_PIPE_SEND(to, name, ...) tb_pipe_send(to, &name##_message, TB_ARGS_(name, __VA_ARGS__))
+
+TB_API tb_promise *tb_pipe_ask(tb_promise *to, const tb_message *message, const void *args);
+#define TB_PIPE_ASK(to, name, ...) tb_pipe_ask(to, &name##_message, TB_ARGS_(name, __VA_ARGS__))
+
+/* ---- Replying. The first of these in a turn counts; none does anything if no reply was asked for. A turn that calls
+ * none replies with no value, except that a callback on a broken promise passes the break on. ---- */
+
+TB_API void tb_reply(const tb_message *value, const void *args);
+#define TB_REPLY(name, ...) tb_reply(&name##_message, TB_ARGS_(name, __VA_ARGS__))
+
+/* Breaks the promise of the reply. */
+TB_API void tb_reject(const char *reason);
+
+/* Replies with whatever `promise` comes to. */
+TB_API void tb_forward(tb_promise *promise);
+
+/* Leaves the reply to a later turn, or to another actor. */
+TB_API tb_resolver tb_defer(void);
+
+/* ---- Promises ---- */
+
+TB_API tb_promise *tb_promise_new(tb_resolver *resolver);
+
+/* Each of these three spends the resolver. With one that is spent, moved or none, they do nothing and return false. */
+TB_API bool tb_resolve(tb_resolver resolver, const tb_message *value, const void *args);
+#define TB_RESOLVE(resolver, name, ...) tb_resolve(resolver, &name##_message, TB_ARGS_(name, __VA_ARGS__))
+TB_API bool tb_break(tb_resolver resolver, const char *reason);
+TB_API bool tb_resolve_with(tb_resolver resolver, tb_promise *promise);
+
+/* A callback: sends this actor the message once the promise is resolved or broken. */
+TB_API void tb_then(tb_promise *promise, const tb_message *message, const void *args);
+#define TB_THEN(promise, name, ...) tb_then(promise, &name##_message, TB_ARGS_(name, __VA_ARGS__))
+
+/* The same, and returns a promise of the callback's reply. */
+TB_API tb_promise *tb_chain(tb_promise *promise, const tb_message *message, const void *args);
+#define TB_CHAIN(promise, name, ...) tb_chain(promise, &name##_message, TB_ARGS_(name, __VA_ARGS__))
+
+/* In a callback: the promise's value, for this turn. NULL if it broke or has another kind of value. */
+TB_API const void *tb_result(const tb_message *value);
+#define TB_RESULT(name) ((const struct name *)tb_result(&name##_message))
+
+/* In a callback: why the promise broke, for this turn. NULL if it did not. */
+TB_API const char *tb_error(void);
+
+/* Keep a promise to store it in an actor's state, and drop it when done, in a turn or in `destroy`. Both take NULL. */
+TB_API tb_promise *tb_promise_keep(tb_promise *promise);
+TB_API void tb_promise_drop(tb_promise *promise);
+
+/* ---- Blobs. All but tb_blob_new are callable anywhere. ---- */
+
+/* Copies `size` bytes once, and puts a zero byte after them. */
+TB_API tb_blob *tb_blob_new(const void *data, size_t size);
+TB_API const void *tb_blob_data(const tb_blob *blob);
+TB_API size_t tb_blob_size(const tb_blob *blob);
+TB_API tb_blob *tb_blob_keep(tb_blob *blob);
+TB_API void tb_blob_drop(tb_blob *blob);
+
+/* ---- System calls: how a turn reads the outside world, so that replay can give it the same answers. ---- */
+
+typedef struct tb_io {
+  void *context;     /* for `perform` alone: a library's handle, say */
+  const void *input; /* the arguments. Replay compares their hash, so they must hold no pointers or stray padding. */
+  size_t input_size;
+  void *output;
+  size_t output_size; /* the room in `output`; `perform` lowers it to what it wrote */
+  void *reserved_[3];
+} tb_io;
+
+/* An outside call. Make it `static const`. `perform` may use no part of this API but other system calls, which are
+ * then not recorded a second time, and may change nothing that the actor reads but `output`. */
+typedef struct tb_syscall {
+  const char *name;
+  int64_t (*perform)(tb_io *io);
+  void *reserved_[4];
+} tb_syscall;
+
+/* Returns what `perform` does. The value, the output and errno are recorded; replay supplies them and does not call
+ * `perform`. `io` may be NULL. */
+TB_API int64_t tb_call(const tb_syscall *call, tb_io *io);
+
+/* Nanoseconds since 1970, and nanoseconds on a clock that never goes back. */
+TB_API int64_t tb_now(void);
+TB_API int64_t tb_monotonic(void);
+
+/* Random bytes from the kernel, and an evenly spread number from 0 to bound - 1. */
+TB_API void tb_random(void *bytes, size_t size);
+TB_API uint64_t tb_random_below(uint64_t bound);
+
+/* ---- Showing state, inside `inspect`. The items of a list need no name. ---- */
+
+TB_API void tb_show_int(tb_inspector *out, const char *name, int64_t value);
+TB_API void tb_show_uint(tb_inspector *out, const char *name, uint64_t value);
+TB_API void tb_show_double(tb_inspector *out, const char *name, double value);
+TB_API void tb_show_bool(tb_inspector *out, const char *name, bool value);
+TB_API void tb_show_text(tb_inspector *out, const char *name, const char *value);
+TB_API void tb_show_ref(tb_inspector *out, const char *name, tb_ref value);
+TB_API void tb_show_object(tb_inspector *out, const char *name); /* until tb_show_end; at most 32 deep */
+TB_API void tb_show_list(tb_inspector *out, const char *name);   /* likewise */
+TB_API void tb_show_end(tb_inspector *out);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

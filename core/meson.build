@@ -1,0 +1,17 @@
+library_sources += files(
+  'actor.c',
+  'base.c',
+  'blob.c',
+  'envelope.c',
+  'inspect.c',
+  'outbox.c',
+  'pool.c',
+  'promise.c',
+  'run_queue.c',
+  'runtime.c',
+  'scheduler.c',
+  'send.c',
+  'status.c',
+  'syscall.c',
+  'turn.c',
+)

@@ -1,0 +1,125 @@
+#include "core/runtime.h"
+
+#include "core/actor.h"
+#include "core/outbox.h"
+#include "core/scheduler.h"
+
+#include <sched.h>
+
+struct runtime tb__runtime;
+_Thread_local struct worker *tb__worker;
+
+void tb__outside_turn(const char *function) {
+  tb__fatal("%s may be called only inside a turn: not from main, another thread, a class's hooks or `perform`",
+            function);
+}
+
+static unsigned usable_cores(void) {
+  cpu_set_t cores;
+  return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (unsigned)smaller(CPU_COUNT(&cores), WORKERS_MAX)
+                                                         : WORKERS_MAX;
+}
+
+static enum status choose_workers(const tb_options *options, unsigned *workers) {
+  const char *text = getenv("TURNBACK_WORKERS");
+  if (text && *text) {
+    char *end;
+    long count = strtol(text, &end, 10);
+    if (*end || count < 1 || count > WORKERS_MAX)
+      return FAIL(STATUS_USAGE, "TURNBACK_WORKERS is '%s'; it must be a number from 1 to %d", text, WORKERS_MAX);
+    *workers = (unsigned)count;
+    return STATUS_OK;
+  }
+  *workers = options && options->workers ? options->workers : usable_cores();
+  if (*workers > WORKERS_MAX)
+    return FAIL(STATUS_USAGE, "tb_run was asked for %u workers; the most is %d", *workers, WORKERS_MAX);
+  return STATUS_OK;
+}
+
+static bool wants_checks(const tb_options *options) {
+  const char *text = getenv("TURNBACK_CHECK");
+  return (options && options->check) || (text && strcmp(text, "1") == 0);
+}
+
+enum status tb__runtime_open(const tb_class *actor_class, const void *state, const tb_options *options,
+                             unsigned workers) {
+  if (tb__runtime.workers)
+    tb__fatal("tb_run was called while it was running");
+  if (!workers)
+    TRY(choose_workers(options, &workers));
+  struct worker *all = aligned_alloc(CACHE_LINE, workers * sizeof *all);
+  if (!all)
+    tb__fatal("out of memory");
+  memset(all, 0, workers * sizeof *all);
+  for (unsigned i = 0; i < workers; i++) {
+    all[i].index = i;
+    all[i].checking = wants_checks(options);
+  }
+  struct actor *first = tb__actor_first(all, actor_class, state);
+  tb__runtime = (struct runtime){.workers = all, .worker_count = workers, .first_actor = first};
+  mailbox_push(&first->mailbox, tb__start_envelope(all, first));
+  return STATUS_OK;
+}
+
+static void discard(struct worker *worker, struct envelope *envelope) {
+  if (envelope->kind != ENVELOPE_SPENT)
+    tb__envelope_spend(worker, envelope);
+  envelope_free(worker, envelope);
+}
+
+struct worker *tb__runtime_serialize(const struct seam *seam) {
+  struct worker *worker = tb__worker = tb__runtime.workers;
+  worker->serial = true;
+  worker->seam = seam;
+  EACH_SLOT(actor) {
+    struct envelope *envelope = mailbox_first(&actor->mailbox);
+    if (!envelope)
+      continue;
+    actor->mailbox = (struct mailbox){0};
+    for (struct envelope *next; envelope; envelope = next) {
+      next = envelope_next(envelope);
+      if (envelope->kind == ENVELOPE_SPENT || envelope->kind == ENVELOPE_EXTERNAL)
+        discard(worker, envelope);
+      else
+        tb__deliver(worker, envelope);
+    }
+  }
+  tb__outbox_flush(worker);
+  return worker;
+}
+
+int tb__runtime_close(void) {
+  struct worker *worker = tb__runtime.workers;
+  if (!worker->serial)
+    tb__runtime_serialize(NULL);
+  tb__actors_close(worker);
+
+  for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
+    tb__run_queue_close(&worker[i].queue);
+    free(worker[i].loans);
+  }
+  tb__pools_close();
+  free(worker);
+  int code = tb__runtime.exit_code;
+  tb__worker = NULL;
+  tb__runtime = (struct runtime){0};
+  return code;
+}
+
+/* Of several calls, the one that comes first in the serial order counts, so that replay returns the same code. */
+void tb_exit(int code) {
+  static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+  struct worker *worker = TURN_WORKER();
+  struct runtime *runtime = &tb__runtime;
+  pthread_mutex_lock(&lock);
+  if (!runtime->exiting || worker->stamp < runtime->exit_stamp ||
+      (worker->stamp && worker->stamp == runtime->exit_stamp && worker->index < runtime->exit_worker)) {
+    runtime->exiting = true;
+    runtime->exit_code = code;
+    runtime->exit_stamp = worker->stamp;
+    runtime->exit_worker = worker->index;
+  }
+  pthread_mutex_unlock(&lock);
+  if (!worker->serial)
+    tb__scheduler_end();
+}

@@ -1,0 +1,95 @@
+/* The state of a run: its workers, and what they share. */
+#ifndef CORE_RUNTIME_H
+#define CORE_RUNTIME_H
+
+#include "core/arch.h"
+#include "core/envelope.h"
+#include "core/pool.h"
+#include "core/run_queue.h"
+#include "core/seam.h"
+#include "core/status.h"
+
+#include <pthread.h>
+
+#define WORKERS_MAX 256
+#define METHOD_CACHE_SIZE 128
+
+/* Something that a turn made, and that goes when the turn ends unless it was kept or sent. */
+struct loan {
+  void *handle;
+  bool is_blob;
+};
+
+/* Only `queue` is touched by other threads. */
+struct worker {
+  struct actor *actor; /* whose handler is running; NULL between turns, in hooks and in `perform` */
+  uint64_t actor_id;   /* 0 between turns */
+  struct envelope *envelope;
+  struct envelope *outbox, *outbox_last;
+  uint64_t sent; /* envelopes that this turn has put in the outbox */
+  uint64_t stamp;
+  struct actor *next; /* runnable, and not worth queueing: see scheduler.c */
+  const struct seam *seam;
+  void *seam_state;
+  bool stopping, performing;
+  bool serial; /* the only worker: nothing is scheduled, and messages to stopped actors are dropped at once */
+  bool checking;
+  unsigned index;
+  struct loan *loans;
+  size_t loan_count, loan_room;
+  tb_promise *dying; /* see tb__promise_release */
+  bool releasing;
+  uint64_t next_id, id_limit;
+  struct pool pools[POOL_KINDS];
+  struct cached_method {
+    const tb_class *actor_class;
+    const tb_message *message;
+    unsigned method;
+  } methods[METHOD_CACHE_SIZE];
+  pthread_t thread;
+  _Alignas(CACHE_LINE) struct run_queue queue;
+};
+
+struct runtime {
+  struct worker *workers;
+  unsigned worker_count;
+  struct actor *first_actor;
+  bool exiting; /* tb_exit was called */
+  int exit_code;
+  uint64_t exit_stamp;
+  unsigned exit_worker;
+};
+
+extern struct runtime tb__runtime;
+extern _Thread_local struct worker *tb__worker __attribute__((tls_model("initial-exec")));
+
+/* Makes the workers and the first actor, with tb_start in its mailbox. `workers`, unless 0, overrides the rest. */
+enum status tb__runtime_open(const tb_class *actor_class, const void *state, const tb_options *options,
+                             unsigned workers);
+
+/* Makes the calling thread the only worker, and returns it. No worker thread may be running: they have ended, or were
+ * never started, or this is a clone. External messages are discarded, because replay takes them from the trace. */
+struct worker *tb__runtime_serialize(const struct seam *seam);
+
+/* Stops the actors that are left, frees everything, and returns the exit code. */
+int tb__runtime_close(void);
+
+/* Calls `perform`, outside the turn's rules. */
+int64_t tb__perform(struct worker *worker, const tb_syscall *call, tb_io *io);
+
+_Noreturn void tb__outside_turn(const char *function);
+
+/* The calling worker. Aborts unless it is inside a handler. */
+#define TURN_WORKER() turn_worker(__func__)
+static inline struct worker *turn_worker(const char *function) {
+  struct worker *worker = tb__worker;
+  if (UNLIKELY(!worker || !worker->actor))
+    tb__outside_turn(function);
+  return worker;
+}
+
+static inline void envelope_free(struct worker *worker, struct envelope *envelope) {
+  pool_give(worker->pools, envelope->pool, envelope);
+}
+
+#endif

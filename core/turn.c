@@ -1,0 +1,106 @@
+#include "core/turn.h"
+
+#include "core/outbox.h"
+#include "core/promise.h"
+
+unsigned tb__method_search(const tb_class *actor_class, const tb_message *message) {
+  for (unsigned i = 0; actor_class->methods[i].message; i++)
+    if (same_message(actor_class->methods[i].message, message))
+      return i + 1;
+  return 0;
+}
+
+void tb__lend(struct worker *worker, void *handle, bool is_blob) {
+  if (UNLIKELY(worker->loan_count == worker->loan_room)) {
+    worker->loan_room = worker->loan_room ? 2 * worker->loan_room : 64;
+    worker->loans = tb__reallocate(worker->loans, worker->loan_room * sizeof *worker->loans);
+  }
+  worker->loans[worker->loan_count++] = (struct loan){handle, is_blob};
+}
+
+static void end_loans(struct worker *worker) {
+  while (worker->loan_count) {
+    struct loan loan = worker->loans[--worker->loan_count];
+    if (loan.is_blob)
+      tb_blob_drop(loan.handle);
+    else
+      tb__promise_release(worker, loan.handle);
+  }
+}
+
+/* The promise that a callback waited for, or NULL for another kind of message. */
+static tb_promise *awaited(const struct envelope *envelope) {
+  return envelope->kind == ENVELOPE_CALLBACK ? envelope_route(envelope)->promise : NULL;
+}
+
+static void reply_by_default(struct worker *worker, struct envelope *envelope) {
+  tb_promise *promise = awaited(envelope);
+  if (promise && tb__promise_error(promise))
+    tb__break(worker, envelope->reply, tb__promise_error(promise));
+  else
+    tb__resolve(worker, envelope->reply, NULL, NULL);
+}
+
+static void check(struct worker *worker, const struct actor *actor, const struct envelope *envelope) {
+  const char *fault = actor->class->check ? actor->class->check(actor->state) : NULL;
+  if (!fault)
+    return;
+  if (worker->seam && worker->seam->check_fails)
+    worker->seam->check_fails(worker);
+  tb__fatal("%s failed its check after %s: %s", actor_name(actor), envelope->message->name, fault);
+}
+
+void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *envelope) {
+  unsigned method = method_for(worker, actor->class, envelope->message);
+  if (worker->seam)
+    worker->seam->turn_begins(worker, actor, envelope, method);
+  if (UNLIKELY(!method))
+    tb__fatal("%s got the message %s, for which its class %s has no method", actor_name(actor), envelope->message->name,
+              actor->class->name);
+
+  worker->actor = actor;
+  worker->actor_id = envelope->receiver;
+  worker->envelope = envelope;
+  worker->sent = 0;
+  actor->turns++;
+  if (UNLIKELY(envelope->message->kinds & FIELD_BIT(TB_RESOLVER_)))
+    tb__envelope_each_resolver(worker, envelope, tb__resolver_unpack);
+  actor->class->methods[method - 1].handler(actor->state, envelope->args);
+  worker->actor = NULL;
+
+  if (envelope->reply)
+    reply_by_default(worker, envelope);
+  if (UNLIKELY(worker->checking))
+    check(worker, actor, envelope);
+  if (UNLIKELY(worker->stopping) && actor->class->destroy)
+    actor->class->destroy(actor->state);
+  if (worker->seam)
+    worker->seam->turn_ends(worker);
+
+  /* Only the runtime's own code runs from here on. */
+  if (UNLIKELY(worker->stopping))
+    tb__actor_retire(worker, actor);
+  worker->stopping = false;
+  worker->actor_id = 0;
+  end_loans(worker);
+  tb__outbox_flush(worker);
+  tb__envelope_spend(worker, envelope);
+}
+
+uint64_t tb_sender(void) {
+  return TURN_WORKER()->envelope->sender;
+}
+
+uint32_t tb_object(void) {
+  return TURN_WORKER()->envelope->object;
+}
+
+const void *tb_result(const tb_message *value) {
+  const tb_promise *promise = awaited(TURN_WORKER()->envelope);
+  return promise && same_message(promise->value->message, value) ? promise->value->args : NULL;
+}
+
+const char *tb_error(void) {
+  const tb_promise *promise = awaited(TURN_WORKER()->envelope);
+  return promise ? tb__promise_error(promise) : NULL;
+}

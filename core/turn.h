@@ -1,0 +1,24 @@
+/* A turn: one actor handles one message. Live and replayed runs both go through here. */
+#ifndef CORE_TURN_H
+#define CORE_TURN_H
+
+#include "core/actor.h"
+
+unsigned tb__method_search(const tb_class *actor_class, const tb_message *message);
+
+/* The place of the message's handler in the class, from 1; or 0 if it has none. */
+static inline unsigned method_for(struct worker *worker, const tb_class *actor_class, const tb_message *message) {
+  size_t key = ((uintptr_t)message / 8 ^ (uintptr_t)actor_class / 32) % METHOD_CACHE_SIZE;
+  struct cached_method *cached = &worker->methods[key];
+  if (UNLIKELY(cached->message != message || cached->actor_class != actor_class))
+    *cached = (struct cached_method){actor_class, message, tb__method_search(actor_class, message)};
+  return cached->method;
+}
+
+/* Runs the turn and flushes its outbox. The envelope is left spent, for the caller to free. */
+void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *envelope);
+
+/* Has one reference to a promise or blob dropped when this turn ends. */
+void tb__lend(struct worker *worker, void *handle, bool is_blob);
+
+#endif
