@@ -1,0 +1,61 @@
+#include "replay/divergence.h"
+
+#include "core/promise.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+#define TEXT_MAX 1024
+
+static const char *name_of(const struct serial *serial, uint64_t id) {
+  const struct actor *actor = tb__serial_actor(serial, id);
+  return actor ? actor_name(actor) : "a stopped actor";
+}
+
+void tb__diverge(const struct serial *serial, const char *format, ...) {
+  char text[TEXT_MAX];
+  va_list arguments;
+  va_start(arguments, format);
+  vsnprintf(text, sizeof text, format, arguments);
+  va_end(arguments);
+  uint64_t id = serial->recorded.actor;
+  serial->halt(FAIL(STATUS_DIVERGED, DIVERGED_AT "%s", serial->turn, name_of(serial, id), id, text));
+}
+
+void tb__diverge_in_turn(const struct serial *serial, const struct entry *step, const char *format, ...) {
+  char happened[TEXT_MAX];
+  va_list arguments;
+  va_start(arguments, format);
+  vsnprintf(happened, sizeof happened, format, arguments);
+  va_end(arguments);
+  const char *expected = step->kind == ENTRY_SPAWN  ? "a spawn"
+                         : step->kind == ENTRY_CALL ? "a system call"
+                                                    : "the turn to end";
+  tb__diverge(serial, "expected %s, but %s", expected, happened);
+}
+
+static const char *method_name(const tb_class *actor_class, uint64_t method) {
+  for (uint64_t i = 0; actor_class->methods[i].message; i++)
+    if (i + 1 == method)
+      return actor_class->methods[i].message->name;
+  return "a message that its class lacks";
+}
+
+void tb__diverge_on_message(const struct serial *serial, const struct envelope *found) {
+  const struct entry *entry = serial->recorded.message;
+  const char *name = method_name(serial->actor->class, entry->method);
+  char *expected = entry->kind == ENTRY_EXTERNAL ? tb__format("%s from outside", name)
+                                                 : tb__format("%s from %s (actor %" PRIu64 ")", name,
+                                                              name_of(serial, entry->sender), entry->sender);
+  if (entry->kind != ENTRY_PROMISE_MESSAGE && !found)
+    tb__diverge(serial, "expected %s, but no message from there is waiting", expected);
+  if (entry->kind != ENTRY_PROMISE_MESSAGE)
+    tb__diverge(serial, "expected %s, but the message is %s", expected, found->message->name);
+  if (!found)
+    tb__diverge(serial, "expected %s through a promise that actor %" PRIu64 " settled, but it has not come", expected,
+                entry->resolver);
+  tb__diverge(serial,
+              "expected %s through a promise that actor %" PRIu64 " settled, but the message is %s, and actor %" PRIu64
+              " settled its promise",
+              expected, entry->resolver, found->message->name, (uint64_t)envelope_route(found)->promise->value->sender);
+}

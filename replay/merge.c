@@ -1,0 +1,199 @@
+#include "replay/merge.h"
+
+/* Above every stamp. */
+#define UNFINISHED_KEY (UINT64_MAX - WORKERS_MAX)
+
+/* A window on one stream. ENTRY_MAX bytes can always be read at `at`, though not all may be the stream's. */
+struct window {
+  uint8_t *bytes;
+  const uint8_t *at, *end;
+  off_t offset;
+  bool ended;
+};
+
+struct cursor {
+  uint64_t key; /* where its next turn belongs */
+  unsigned worker;
+  uint64_t turns_left, repeats, sent;
+  uint64_t unfinished_key; /* of its last turn; 0 if that one ended */
+  uint64_t actor, stamp;   /* of the present subtrace */
+  struct entry message;    /* of its latest turn */
+  struct entry ahead;      /* decoded, and not yet used */
+  struct entry_context context;
+  struct window windows[STREAMS];
+};
+
+static enum status nonsense(const struct merge *merge) {
+  return tb__segment_damaged(&merge->segment, "has entries that make no sense");
+}
+
+static enum status refill(struct merge *merge, struct cursor *cursor, enum stream stream) {
+  struct window *window = &cursor->windows[stream];
+  if (!window->bytes)
+    window->at = window->end = window->bytes = tb__allocate(ENTRY_MAX + FRAME_BYTES_MAX + ENTRY_MAX);
+  while (window->end - window->at < ENTRY_MAX && !window->ended) {
+    size_t kept = (size_t)(window->end - window->at), size;
+    memmove(window->bytes, window->at, kept);
+    TRY(tb__segment_read(&merge->segment, cursor->worker, stream, &window->offset, window->bytes + kept, &size));
+    window->at = window->bytes;
+    window->end = window->bytes + kept + size;
+    window->ended = !size;
+  }
+  return STATUS_OK;
+}
+
+static inline enum status look_into(struct merge *merge, struct cursor *cursor, enum stream stream) {
+  const struct window *window = &cursor->windows[stream];
+  return LIKELY(window->end - window->at >= ENTRY_MAX) ? STATUS_OK : refill(merge, cursor, stream);
+}
+
+/* A stream that is still being written may stop in the middle of an entry, after the turns that are wanted. */
+static enum status advance(struct merge *merge, struct cursor *cursor) {
+  struct window *window = &cursor->windows[STREAM_ENTRIES];
+  TRY(look_into(merge, cursor, STREAM_ENTRIES));
+  const uint8_t *next = window->at < window->end ? entry_decode(window->at, &cursor->context, &cursor->ahead) : NULL;
+  if (LIKELY(next && next <= window->end))
+    window->at = next;
+  else
+    cursor->ahead.kind = ENTRY_NONE;
+  return STATUS_OK;
+}
+
+/* Finds where the cursor's next turn belongs. */
+static inline enum status place(struct merge *merge, struct cursor *cursor) {
+  if (!cursor->repeats && cursor->ahead.kind == ENTRY_SUBTRACE) {
+    if (UNLIKELY(cursor->ahead.stamp <= cursor->stamp || cursor->ahead.stamp >= UNFINISHED_KEY))
+      return nonsense(merge);
+    cursor->actor = cursor->ahead.actor;
+    cursor->stamp = cursor->ahead.stamp;
+    TRY(advance(merge, cursor));
+  }
+  cursor->key = cursor->turns_left == 1 && cursor->unfinished_key ? cursor->unfinished_key : cursor->stamp;
+  return STATUS_OK;
+}
+
+static inline bool precedes(const struct cursor *a, const struct cursor *b) {
+  return a->key < b->key || (a->key == b->key && a->worker < b->worker);
+}
+
+static inline void sift_down(struct merge *merge, unsigned at) {
+  struct cursor **heap = merge->heap;
+  for (unsigned child; (child = 2 * at + 1) < merge->heap_size; at = child) {
+    child += child + 1 < merge->heap_size && precedes(heap[child + 1], heap[child]);
+    if (!precedes(heap[child], heap[at]))
+      return;
+    struct cursor *moved = heap[at];
+    heap[at] = heap[child];
+    heap[child] = moved;
+  }
+}
+
+enum status tb__merge_open(struct merge *merge, int recording, uint64_t first_turn) {
+  *merge = (struct merge){.recording = recording};
+  TRY(tb__segment_open(&merge->segment, recording, first_turn));
+  TRY(tb__segment_scan(&merge->segment, &merge->summary, NULL, NULL));
+  const struct mark *mark = &merge->summary.last;
+  merge->cursors = tb__allocate(mark->workers * sizeof *merge->cursors);
+  for (unsigned i = 0; i < mark->unfinished_count; i++)
+    merge->cursors[mark->unfinished[i]].unfinished_key = UNFINISHED_KEY + i;
+  for (unsigned i = 0; i < mark->workers; i++) {
+    struct cursor *cursor = &merge->cursors[i];
+    cursor->worker = i;
+    if (!(cursor->turns_left = mark->counts[i]))
+      continue;
+    TRY(advance(merge, cursor));
+    TRY(place(merge, cursor));
+    merge->heap[merge->heap_size++] = cursor;
+  }
+  for (unsigned at = merge->heap_size / 2; at--;)
+    sift_down(merge, at);
+  return STATUS_OK;
+}
+
+void tb__merge_close(struct merge *merge) {
+  for (unsigned i = 0; merge->cursors && i < merge->summary.last.workers; i++)
+    for (enum stream stream = 0; stream < STREAMS; stream++)
+      free(merge->cursors[i].windows[stream].bytes);
+  free(merge->cursors);
+  merge->cursors = NULL;
+  tb__segment_close(&merge->segment);
+}
+
+static enum status open_next_segment(struct merge *merge) {
+  if (merge->summary.last.kind != MARK_SEALED || !merge->summary.turns)
+    return tb__segment_damaged(&merge->segment, "ends early");
+  uint64_t first_turn = merge->segment.first_turn + merge->summary.turns;
+  tb__merge_close(merge);
+  return tb__merge_open(merge, merge->recording, first_turn);
+}
+
+static inline enum status take_message(struct merge *merge, struct cursor *cursor) {
+  enum entry_kind kind = cursor->ahead.kind;
+  if (cursor->repeats) {
+    cursor->repeats--;
+    return STATUS_OK;
+  }
+  if (kind == ENTRY_MESSAGE || kind == ENTRY_PROMISE_MESSAGE || kind == ENTRY_EXTERNAL)
+    cursor->message = cursor->ahead;
+  else if (kind == ENTRY_REPEAT && cursor->ahead.count && cursor->message.kind == ENTRY_MESSAGE)
+    cursor->repeats = cursor->ahead.count - 1;
+  else
+    return nonsense(merge);
+  return advance(merge, cursor);
+}
+
+enum status tb__merge_next(struct merge *merge, struct recorded_turn *turn) {
+  if (merge->current) {
+    if (merge->current->turns_left)
+      TRY(place(merge, merge->current));
+    else
+      merge->heap[0] = merge->heap[--merge->heap_size];
+    sift_down(merge, 0);
+  }
+  while (UNLIKELY(!merge->heap_size))
+    TRY(open_next_segment(merge));
+
+  struct cursor *cursor = merge->current = merge->heap[0];
+  cursor->turns_left--;
+  *turn = (struct recorded_turn){cursor->actor, &cursor->message, cursor->key >= UNFINISHED_KEY};
+  return take_message(merge, cursor);
+}
+
+enum status tb__merge_step(struct merge *merge, struct entry *step) {
+  struct cursor *cursor = merge->current;
+  enum entry_kind kind = cursor->repeats ? ENTRY_NONE : cursor->ahead.kind; /* they belong to a run's last turn */
+  if (kind == ENTRY_SPAWN || kind == ENTRY_CALL) {
+    *step = cursor->ahead;
+    return advance(merge, cursor);
+  }
+  if (kind == ENTRY_SENT) {
+    cursor->sent = cursor->ahead.count;
+    TRY(advance(merge, cursor));
+  }
+  step->kind = ENTRY_SENT;
+  step->count = cursor->sent;
+  return STATUS_OK;
+}
+
+static enum status data_missing(const struct merge *merge) {
+  return tb__segment_damaged(&merge->segment, "lacks the result of a system call");
+}
+
+enum status tb__merge_data(struct merge *merge, void *bytes, size_t size) {
+  struct window *window = &merge->current->windows[STREAM_DATA];
+  for (size_t done = 0, part; done < size; done += part) {
+    TRY(look_into(merge, merge->current, STREAM_DATA));
+    if (!(part = smaller(size - done, (size_t)(window->end - window->at))))
+      return data_missing(merge);
+    memcpy((uint8_t *)bytes + done, window->at, part);
+    window->at += part;
+  }
+  return STATUS_OK;
+}
+
+enum status tb__merge_number(struct merge *merge, uint64_t *value) {
+  struct window *window = &merge->current->windows[STREAM_DATA];
+  TRY(look_into(merge, merge->current, STREAM_DATA));
+  *value = get_varint(&window->at);
+  return window->at <= window->end ? STATUS_OK : data_missing(merge);
+}

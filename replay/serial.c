@@ -1,0 +1,169 @@
+#include "replay/serial.h"
+
+#include "core/turn.h"
+#include "replay/backlog.h"
+#include "replay/divergence.h"
+#include "replay/table.h"
+#include "tracer/identity.h"
+
+#include <errno.h>
+
+static inline void must(const struct serial *serial, enum status status) {
+  if (UNLIKELY(status != STATUS_OK))
+    serial->halt(status);
+}
+
+static struct table_key id_of(const void *actor) {
+  return (struct table_key){actor_id(actor), 0};
+}
+
+struct actor *tb__serial_actor(const struct serial *serial, uint64_t id) {
+  return serial->actors ? *table_slot(serial->actors, (struct table_key){id, 0}, id_of) : NULL;
+}
+
+/* The turn's next recorded step. An unfinished turn was cut off somewhere after its last. */
+static struct entry next_step(struct serial *serial) {
+  struct entry step;
+  must(serial, tb__merge_step(&serial->merge, &step));
+  if (UNLIKELY(serial->recorded.unfinished) && step.kind == ENTRY_SENT)
+    serial->halt(STATUS_OK);
+  return step;
+}
+
+static void turn_begins(struct worker *worker, struct actor *actor, const struct envelope *envelope, unsigned method) {
+  (void)worker, (void)actor, (void)envelope, (void)method; /* tb__serial_prepare has checked it */
+}
+
+static void turn_ends(struct worker *worker) {
+  struct serial *serial = worker->seam_state;
+  struct entry step;
+  must(serial, tb__merge_step(&serial->merge, &step));
+  if (UNLIKELY(step.kind != ENTRY_SENT))
+    tb__diverge_in_turn(serial, &step, "the turn ended");
+  if (UNLIKELY(step.count != worker->sent) && !serial->recorded.unfinished)
+    tb__diverge(serial, "expected the turn to send or reply %" PRIu64 " times, but it did so %" PRIu64 " times",
+                step.count, worker->sent);
+}
+
+static uint64_t actor_spawns(struct worker *worker, struct actor *actor, uint64_t id) {
+  (void)id;
+  struct serial *serial = worker->seam_state;
+  struct entry step = next_step(serial);
+  if (UNLIKELY(step.kind != ENTRY_SPAWN))
+    tb__diverge_in_turn(serial, &step, "it spawned %s", actor_name(actor));
+  if (UNLIKELY(!step.child || tb__table_put(&serial->actors, (struct table_key){step.child, 0}, actor, id_of)))
+    serial->halt(tb__segment_damaged(&serial->merge.segment, "gives two actors one id"));
+  return step.child;
+}
+
+static void actor_stops(struct worker *worker, struct actor *actor) {
+  struct serial *serial = worker->seam_state;
+  tb__backlog_return(actor);
+  tb__table_remove(&serial->actors, table_slot(serial->actors, id_of(actor), id_of), id_of);
+}
+
+static int64_t call(struct worker *worker, const tb_syscall *syscall, tb_io *io) {
+  struct serial *serial = worker->seam_state;
+  struct entry step = next_step(serial);
+  if (UNLIKELY(step.kind != ENTRY_CALL))
+    tb__diverge_in_turn(serial, &step, "it called %s", syscall->name);
+  if (UNLIKELY(step.hash != tb__call_hash(syscall, io)))
+    tb__diverge(serial, "expected another system call, or other input, but it called %s", syscall->name);
+  if (UNLIKELY(step.output_size > io->output_size))
+    tb__diverge(serial, "expected %s to have room for %" PRIu64 " bytes, but it has room for %zu", syscall->name,
+                step.output_size, io->output_size);
+  uint64_t value, error;
+  io->output_size = step.output_size;
+  must(serial, tb__merge_number(&serial->merge, &value));
+  must(serial, tb__merge_number(&serial->merge, &error));
+  must(serial, tb__merge_data(&serial->merge, io->output, io->output_size));
+  errno = (int)error;
+  return (int64_t)unzigzag(value);
+}
+
+static const struct seam replay_seam = {
+    .turn_begins = turn_begins,
+    .turn_ends = turn_ends,
+    .actor_spawns = actor_spawns,
+    .call = call,
+    .actor_stops = actor_stops,
+};
+
+static void move_to(struct serial *serial, uint64_t turn) {
+  serial->turn = turn;
+  serial->envelope = NULL;
+  atomic_store_explicit(&serial->gauge->turn, turn, memory_order_relaxed);
+}
+
+void tb__serial_open(struct serial *serial, int recording, uint64_t first_turn) {
+  serial->worker = tb__runtime_serialize(&replay_seam);
+  serial->worker->seam_state = serial;
+  EACH_ACTOR(actor) {
+    tb__table_put(&serial->actors, id_of(actor), actor, id_of);
+  }
+  move_to(serial, first_turn);
+  must(serial, tb__merge_open(&serial->merge, recording, first_turn));
+}
+
+static void find_actor(struct serial *serial) {
+  uint64_t id = serial->recorded.actor;
+  if (atomic_load_explicit(&serial->gauge->actor, memory_order_relaxed) == id && serial->actor &&
+      actor_id(serial->actor) == id)
+    return;
+  if (UNLIKELY(!(serial->actor = tb__serial_actor(serial, id))))
+    tb__diverge(serial, "expected this actor to take a message, but it has stopped or was never spawned");
+  atomic_store_explicit(&serial->gauge->actor, id, memory_order_relaxed);
+  memccpy(serial->gauge->actor_name, actor_name(serial->actor), 0, sizeof serial->gauge->actor_name - 1);
+}
+
+static struct envelope *find_envelope(struct serial *serial, const struct entry *entry) {
+  struct actor *actor = serial->actor;
+  if (LIKELY(entry->kind == ENTRY_MESSAGE))
+    return tb__backlog_match(actor, entry->sender, 0);
+  if (entry->kind == ENTRY_PROMISE_MESSAGE) {
+    uint64_t ordinal = flip_ordinal(actor, entry->sender, entry->ordinal);
+    return ordinal ? tb__backlog_match(actor, entry->sender, ordinal) : NULL;
+  }
+  if (entry->source != SOURCE_RUNTIME || entry->event != EVENT_START || entry->data_size)
+    serial->halt(tb__segment_damaged(&serial->merge.segment, "has an external message of an unknown kind"));
+  return tb__start_envelope(serial->worker, actor);
+}
+
+void tb__serial_prepare(struct serial *serial) {
+  if (serial->envelope)
+    return;
+  must(serial, tb__merge_next(&serial->merge, &serial->recorded));
+  find_actor(serial);
+  const struct entry *entry = serial->recorded.message;
+  struct envelope *envelope = find_envelope(serial, entry);
+  if (UNLIKELY(!envelope || method_for(serial->worker, serial->actor->class, envelope->message) != entry->method ||
+               (envelope_has_route(envelope) && envelope_route(envelope)->promise->value->sender != entry->resolver)))
+    tb__diverge_on_message(serial, envelope);
+  serial->envelope = envelope;
+}
+
+void tb__serial_run(struct serial *serial) {
+  tb__turn_run(serial->worker, serial->actor, serial->envelope);
+  envelope_free(serial->worker, serial->envelope);
+  move_to(serial, serial->turn + 1);
+}
+
+void tb__serial_skip(struct serial *serial) {
+  mailbox_append(&serial->actor->mailbox, serial->envelope);
+  move_to(serial, serial->turn + 1);
+}
+
+void tb__serial_finish(struct serial *serial, enum ending ending) {
+  serial->turn--; /* a fault is laid at the last turn */
+  if (tb__runtime.exiting != (ending == ENDING_EXITED))
+    tb__diverge(serial, tb__runtime.exiting ? "expected the run to end for lack of work, but tb_exit was called"
+                                            : "expected the run to end by tb_exit, but that was never called");
+  EACH_ACTOR(actor) {
+    tb__backlog_return(actor);
+    const struct envelope *left = mailbox_first(&actor->mailbox);
+    if (left && ending == ENDING_QUIET)
+      tb__diverge(serial, "expected no message to be left after this last turn, but %s has %s waiting",
+                  actor_name(actor), left->message->name);
+  }
+  tb__merge_close(&serial->merge);
+}

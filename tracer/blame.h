@@ -1,0 +1,16 @@
+/* Notes which worker's turn ended the process, when the program gets the chance to. The trace does not depend on this:
+ * it only tells the turn that crashed from those that the crash interrupted. */
+#ifndef TRACER_BLAME_H
+#define TRACER_BLAME_H
+
+#include "core/runtime.h"
+
+/* Watches for exit, and for those fatal signals that the program does not handle itself. */
+void tb__blame_watch(void);
+
+/* Gives a worker's thread a stack for the handler, so that it works after a stack overflow. */
+void tb__blame_prepare_thread(struct worker *worker);
+
+void tb__blame_check(struct worker *worker);
+
+#endif

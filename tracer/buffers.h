@@ -1,0 +1,123 @@
+/* The memory that a program shares with its recorder, and the notes that they send each other.
+ *
+ * Each worker has a lane: a ring of entries and a ring of data, which it fills and the recorder empties. The memory is
+ * the recorder's, so what a worker has published is there even after SIGKILL. */
+#ifndef TRACER_BUFFERS_H
+#define TRACER_BUFFERS_H
+
+#include "core/runtime.h"
+
+/* A program's library and its recorder must agree on this. Raise it with any change to this file. */
+#define BUFFERS_VERSION 1
+
+/* The environment variable that tells a program its mode: "record:SOCKET:BUFFERS" or "replay:SOCKET". */
+#define MODE_VARIABLE "TURNBACK_MODE"
+
+#define RING_BYTES ((size_t)2 << 20)
+
+/* The high bits of a stamp are its tick. The recorder starts a new tick now and then, which levels the clocks. */
+#define TICK_SHIFT 28
+
+enum stream {
+  STREAM_ENTRIES = 0,
+  STREAM_DATA = 1,
+  STREAMS,
+};
+
+/* A worker's progress, in one word so that it is whole however the program dies. The counts wrap. */
+#define PROGRESS_HEAD_BITS ((UINT64_C(1) << 23) - 1) /* bytes of entries */
+#define PROGRESS_IN_TURN (UINT64_C(1) << 23)
+#define PROGRESS_REPEATS_SHIFT 24 /* turns like the last one, for which no entry is written yet */
+#define PROGRESS_REPEATS_MAX 255
+#define PROGRESS_TURNS_SHIFT 32 /* turns begun */
+
+struct lane {
+  /* The worker's. Each store releases, and pairs with the recorder's load. */
+  _Alignas(CACHE_LINE) _Atomic uint64_t progress;
+  _Atomic uint64_t data_head;
+  _Atomic uint64_t tick;            /* that of its latest subtrace */
+  _Atomic uint64_t turns_before[2]; /* by the tick's lowest bit: its turns in earlier ticks */
+  _Atomic uint64_t turns_at_rest;
+  /* The worker sets this and then reads `floor`; the recorder sets `floor` and then reads this. All four steps are
+   * sequentially consistent, so a worker that is seen to rest will wake into the new tick. */
+  _Atomic bool awake;
+
+  /* Where the last safepoint cut the lane; published by `cuts`. */
+  uint64_t cut_heads[STREAMS], cut_turns;
+
+  /* The recorder's: how much it has taken. Its store pairs with the worker's load, and frees that room. */
+  _Alignas(CACHE_LINE) _Atomic uint64_t tails[STREAMS];
+};
+
+/* How the run ended. The values are stored in the trace. */
+enum ending {
+  ENDING_INTERRUPTED = 0, /* the process died, or the run has not ended */
+  ENDING_QUIET = 1,       /* nothing was left to do */
+  ENDING_EXITED = 2,      /* by tb_exit */
+  ENDING_UNSTARTED = 3,   /* tb_run was never called */
+};
+
+/* What the turn that ended the process did, if the program could tell. The values are stored in the trace. */
+enum blame {
+  BLAME_NONE = 0,
+  BLAME_TURN = 1,  /* it crashed, or called exit */
+  BLAME_CALL = 2,  /* the same, inside a system call's `perform` */
+  BLAME_CHECK = 3, /* its actor's check failed */
+};
+
+/* Why a program went on without recording. */
+enum loss {
+  LOSS_NONE,
+  LOSS_STALLED,
+  LOSS_SOCKET_CLOSED,
+  LOSS_SECOND_RUN,
+  LOSS_NO_MEMORY,
+};
+
+struct buffers {
+  uint32_t wanted_workers;  /* 0: the program's choice */
+  _Atomic uint32_t workers; /* set once, before the first entry */
+  _Atomic(enum ending) ending;
+  _Atomic(enum loss) loss;
+  _Atomic uint32_t blame; /* set once: worker << 8 | enum blame. Read after the program has ended. */
+  _Atomic uint64_t cuts;  /* its store pairs with the recorder's load, and precedes all entries after the cut */
+  _Atomic uint64_t floor; /* the recorder's: no subtrace that starts after this is seen has a lower stamp */
+  struct lane lanes[WORKERS_MAX];
+};
+
+enum note_kind {
+  /* From the program. */
+  NOTE_OBJECT,  /* `text` is the path of a loaded library; `value` is 1 for the dynamic loader */
+  NOTE_HELLO,   /* `pid`; `value` is its BUFFERS_VERSION. It waits for NOTE_WELCOME. */
+  NOTE_FILLING, /* a ring wants emptying */
+  NOTE_CLONED,  /* after a cut: `pid` is the clone, or -errno; `value` is the pause in nanoseconds */
+  NOTE_BUSY,    /* no safepoint was reached */
+  /* From the recorder. */
+  NOTE_WELCOME,  /* `pid` is the recorder, or 0 to say "run unrecorded" */
+  NOTE_SNAPSHOT, /* `value` is how long to wait for a safepoint, in nanoseconds */
+};
+
+/* One packet on the socket. Only as much of `text` is sent as is used. */
+struct note {
+  uint32_t kind;
+  int32_t pid;
+  int64_t value;
+  char text[4096];
+};
+
+/* Returns false, with errno set, if it could not. `flags` is for send(2). */
+bool tb__note_send(int socket, enum note_kind kind, pid_t pid, int64_t value, const char *text, int flags);
+
+/* Returns false at the end of the stream (errno 0), or on an error. `flags` is for recv(2). */
+bool tb__note_receive(int socket, struct note *note, int flags);
+
+size_t tb__buffers_file_size(void);
+
+/* These return NULL on failure. No fork inherits the mappings. */
+struct buffers *tb__buffers_map(int fd);
+
+/* The ring is mapped twice, end to end, so that no read or write has to wrap. */
+uint8_t *tb__ring_map(int fd, unsigned worker, enum stream stream);
+void tb__ring_unmap(uint8_t *ring);
+
+#endif

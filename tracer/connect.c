@@ -1,0 +1,47 @@
+/* The start of a recorded program: it maps the buffers, and tells the recorder who it is. */
+#include "tracer/files.h"
+#include "tracer/tracing.h"
+
+#include <link.h>
+#include <sys/auxv.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+struct tracing tb__tracing;
+
+static int name_object(struct dl_phdr_info *object, size_t size, void *unused) {
+  (void)size;
+  (void)unused;
+  if (strchr(object->dlpi_name, '/')) /* not the program itself, and not the vDSO */
+    tb__note_send(tb__tracing.socket, NOTE_OBJECT, 0, object->dlpi_addr == getauxval(AT_BASE), object->dlpi_name, 0);
+  return 0;
+}
+
+/* A fork does not have the buffers, and is not recorded. */
+static void leave_in_child(void) {
+  tb__tracing.buffers = NULL;
+  if (tb__worker)
+    tb__worker->seam = NULL;
+}
+
+static ino_t inode_of(int fd) {
+  struct stat status;
+  return fstat(fd, &status) == 0 ? status.st_ino : 0;
+}
+
+void tb__tracing_connect(int socket, int buffers_fd) {
+  struct tracing *tracing = &tb__tracing;
+  tracing->socket = tb__move_aside(socket);
+  tracing->buffers_fd = tb__move_aside(buffers_fd);
+  tracing->socket_inode = inode_of(tracing->socket);
+  tracing->buffers_inode = inode_of(tracing->buffers_fd);
+
+  dl_iterate_phdr(name_object, NULL);
+  struct note answer;
+  if (!tb__note_send(tracing->socket, NOTE_HELLO, getpid(), BUFFERS_VERSION, NULL, 0) ||
+      !tb__note_receive(tracing->socket, &answer, 0) || answer.kind != NOTE_WELCOME || !answer.pid)
+    return;
+  tracing->recorder = answer.pid;
+  tracing->buffers = tb__buffers_map(tracing->buffers_fd);
+  pthread_atfork(NULL, NULL, leave_in_child);
+}

@@ -1,0 +1,212 @@
+#include "tracer/drain.h"
+
+#include "tracer/entry.h"
+
+#include <errno.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum status drain_open(struct drain *drain, int recording, unsigned wanted_workers) {
+  *drain = (struct drain){.recording = recording, .segment = SEGMENT_CLOSED, .tick_time = tb__clock(CLOCK_REALTIME)};
+  drain->buffers_fd = memfd_create("turnback buffers", MFD_CLOEXEC);
+  if (drain->buffers_fd < 0 || ftruncate(drain->buffers_fd, (off_t)tb__buffers_file_size()) != 0 ||
+      !(drain->buffers = tb__buffers_map(drain->buffers_fd)))
+    return FAIL(STATUS_MACHINE, "cannot make the trace buffers: %m");
+  drain->buffers->wanted_workers = wanted_workers;
+  drain->buffers->ending = ENDING_UNSTARTED;
+  if (mkdirat(recording, TRACE_FOLDER, 0700) != 0)
+    return FAIL(STATUS_MACHINE, "cannot make the folder " TRACE_FOLDER ": %m");
+  return tb__segment_create(&drain->segment, recording, 1);
+}
+
+void drain_close(struct drain *drain) {
+  for (unsigned i = 0; i < drain->workers; i++)
+    for (enum stream stream = 0; stream < STREAMS; stream++)
+      tb__ring_unmap(drain->lanes[i].rings[stream]);
+  if (drain->buffers)
+    munmap(drain->buffers, sizeof *drain->buffers);
+  tb__close_at(&drain->buffers_fd);
+  tb__segment_close(&drain->segment);
+}
+
+static enum status overwritten(void) {
+  return FAIL(STATUS_DAMAGED, "the program has overwritten its trace buffers");
+}
+
+static enum status find_lanes(struct drain *drain) {
+  unsigned workers = drain->workers ? drain->workers : atomic_load(&drain->buffers->workers);
+  if (workers > WORKERS_MAX)
+    return overwritten();
+  while (drain->workers < workers) {
+    unsigned i = drain->workers++;
+    for (enum stream stream = 0; stream < STREAMS; stream++)
+      if (!(drain->lanes[i].rings[stream] = tb__ring_map(drain->buffers_fd, i, stream)))
+        return FAIL(STATUS_MACHINE, "cannot map the trace buffers: %m");
+  }
+  return STATUS_OK;
+}
+
+/* Entries first: the data of every entry that is seen is then seen too. */
+static void look_at(struct drain *drain, unsigned worker) {
+  struct drain_lane *lane = &drain->lanes[worker];
+  const struct lane *shared = &drain->buffers->lanes[worker];
+  lane->progress = atomic_load_explicit(&shared->progress, memory_order_acquire);
+  lane->heads[STREAM_ENTRIES] += (lane->progress - lane->heads[STREAM_ENTRIES]) & PROGRESS_HEAD_BITS;
+  lane->turns += (uint32_t)((lane->progress >> PROGRESS_TURNS_SHIFT) - lane->turns);
+  lane->heads[STREAM_DATA] = atomic_load_explicit(&shared->data_head, memory_order_acquire);
+}
+
+static enum status take(struct drain *drain, unsigned worker, const uint64_t heads[STREAMS]) {
+  struct drain_lane *lane = &drain->lanes[worker];
+  for (enum stream stream = 0; stream < STREAMS; stream++) {
+    uint64_t tail = lane->tails[stream], head = heads[stream];
+    if (head - tail > RING_BYTES)
+      return overwritten();
+    TRY(tb__segment_append(&drain->segment, worker, stream, lane->rings[stream] + tail % RING_BYTES, head - tail));
+    lane->tails[stream] = head;
+    atomic_store_explicit(&drain->buffers->lanes[worker].tails[stream], head, memory_order_release);
+  }
+  return STATUS_OK;
+}
+
+uint64_t drain_turns_begun(const struct drain *drain) {
+  uint64_t turns = 0;
+  for (unsigned i = 0; i < drain->workers; i++)
+    turns += drain->lanes[i].turns;
+  return turns;
+}
+
+/* `mark->counts` holds each worker's turns since the run began. */
+static enum status write_mark(struct drain *drain, struct mark *mark) {
+  mark->workers = drain->workers;
+  for (unsigned i = 0; i < drain->workers; i++)
+    mark->counts[i] -= smaller(mark->counts[i], drain->lanes[i].turns_at_cut);
+  mark->since = drain->tick_time;
+  mark->time = drain->tick_time = (int64_t)larger(tb__clock(CLOCK_REALTIME), drain->tick_time);
+  mark->turns_begun = drain->turns_marked = drain_turns_begun(drain);
+  mark->longest_turn = drain->longest_turn;
+  return tb__segment_mark(&drain->segment, mark);
+}
+
+static enum status follow_cut(struct drain *drain) {
+  struct mark mark = {.kind = MARK_SEALED};
+  uint64_t turns = 0;
+  for (unsigned i = 0; i < drain->workers; i++) {
+    look_at(drain, i);
+    TRY(take(drain, i, drain->buffers->lanes[i].cut_heads));
+    turns += mark.counts[i] = drain->buffers->lanes[i].cut_turns;
+  }
+  TRY(write_mark(drain, &mark));
+  for (unsigned i = 0; i < drain->workers; i++)
+    drain->lanes[i].turns_at_cut += mark.counts[i];
+  drain->cuts++;
+  tb__segment_close(&drain->segment);
+  return tb__segment_create(&drain->segment, drain->recording, turns + 1);
+}
+
+enum status drain_empty(struct drain *drain) {
+  TRY(find_lanes(drain));
+  for (unsigned i = 0; i < drain->workers; i++)
+    look_at(drain, i);
+  /* Only now: if anything seen above lies after a cut, the cut is seen too. There is one at a time. */
+  if (atomic_load(&drain->buffers->cuts) != drain->cuts)
+    TRY(follow_cut(drain));
+  for (unsigned i = 0; i < drain->workers; i++)
+    TRY(take(drain, i, drain->lanes[i].heads));
+  return STATUS_OK;
+}
+
+/* Counts each worker's turns before the present tick. Returns false if some worker may yet add to those. */
+static bool count_firm_turns(const struct drain *drain, uint64_t *counts) {
+  for (unsigned i = 0; i < drain->workers; i++) {
+    const struct lane *lane = &drain->buffers->lanes[i];
+    bool awake = atomic_load(&lane->awake);
+    counts[i] = atomic_load(&lane->turns_at_rest);
+    uint64_t tick = atomic_load(&lane->tick);
+    if (tick == drain->tick)
+      counts[i] = atomic_load(&lane->turns_before[tick & 1]);
+    else if (awake || tick > drain->tick)
+      return false;
+  }
+  return true;
+}
+
+static void time_turns(struct drain *drain) {
+  bool running = atomic_load(&drain->buffers->ending) == ENDING_INTERRUPTED;
+  uint64_t ticks = drain->ticks_outside_run = running ? 0 : drain->ticks_outside_run + 1;
+  for (unsigned i = 0; i < drain->workers; i++) {
+    struct drain_lane *lane = &drain->lanes[i];
+    bool same_turn = lane->turns == lane->turns_at_tick && atomic_load(&drain->buffers->lanes[i].awake);
+    lane->ticks_in_turn = same_turn ? lane->ticks_in_turn + 1 : 0;
+    lane->turns_at_tick = lane->turns;
+    ticks = larger(ticks, lane->ticks_in_turn);
+  }
+  drain->longest_turn = (int64_t)larger(drain->longest_turn, ticks * TICK_PERIOD);
+}
+
+bool drain_has_turn_longer_than(const struct drain *drain, int64_t nanoseconds) {
+  for (unsigned i = 0; i < drain->workers; i++)
+    if (drain->lanes[i].ticks_in_turn * TICK_PERIOD >= nanoseconds)
+      return true;
+  return false;
+}
+
+enum status drain_tick(struct drain *drain) {
+  TRY(find_lanes(drain));
+  struct mark mark = {0};
+  bool firm = count_firm_turns(drain, mark.counts); /* before emptying, so that all of those get written */
+  TRY(drain_empty(drain));
+  time_turns(drain);
+
+  uint64_t firm_turns = 0;
+  for (unsigned i = 0; i < drain->workers; i++)
+    firm_turns += mark.counts[i];
+  if (firm && firm_turns > drain->turns_firm) {
+    mark.kind = MARK_FIRM;
+    drain->turns_firm = firm_turns;
+  }
+  if (mark.kind == MARK_FIRM || drain_turns_begun(drain) != drain->turns_marked)
+    TRY(write_mark(drain, &mark));
+  drain->tick_time = (int64_t)larger(tb__clock(CLOCK_REALTIME), drain->tick_time);
+
+  for (unsigned i = 0; i < drain->workers; i++)
+    drain->tick = larger(drain->tick, atomic_load(&drain->buffers->lanes[i].tick));
+  atomic_store(&drain->buffers->floor, ++drain->tick << TICK_SHIFT);
+  return STATUS_OK;
+}
+
+/* The turn to blame comes last. If the program could not say which that is, the one that had run longest does. */
+static void order_unfinished(const struct drain *drain, struct mark *mark) {
+  uint32_t blame = atomic_load(&drain->buffers->blame);
+  uint64_t ranks[WORKERS_MAX];
+  for (unsigned i = 0; i < drain->workers; i++) {
+    if (!(drain->lanes[i].progress & PROGRESS_IN_TURN))
+      continue;
+    bool blamed = blame && blame >> 8 == i && (blame & 0xff) <= BLAME_CHECK;
+    if (blamed)
+      mark->blame = blame & 0xff;
+    ranks[i] = blamed ? UINT64_MAX : drain->tick - atomic_load(&drain->buffers->lanes[i].tick);
+    unsigned at = mark->unfinished_count++;
+    for (; at && ranks[mark->unfinished[at - 1]] > ranks[i]; at--)
+      mark->unfinished[at] = mark->unfinished[at - 1];
+    mark->unfinished[at] = (uint8_t)i;
+  }
+}
+
+enum status drain_finish(struct drain *drain) {
+  TRY(drain_empty(drain));
+  struct mark mark = {.kind = MARK_ENDED, .ending = atomic_load(&drain->buffers->ending)};
+  if (mark.ending > ENDING_UNSTARTED)
+    return overwritten();
+  for (unsigned i = 0; i < drain->workers; i++) {
+    mark.counts[i] = drain->lanes[i].turns;
+    struct entry run = {.kind = ENTRY_REPEAT};
+    run.count = drain->lanes[i].progress >> PROGRESS_REPEATS_SHIFT & PROGRESS_REPEATS_MAX;
+    uint8_t bytes[ENTRY_MAX];
+    size_t size = run.count ? (size_t)(entry_encode(bytes, &(struct entry_context){0}, run) - bytes) : 0;
+    TRY(tb__segment_append(&drain->segment, i, STREAM_ENTRIES, bytes, size));
+  }
+  order_unfinished(drain, &mark);
+  return write_mark(drain, &mark);
+}

@@ -1,0 +1,48 @@
+/* The recorder's side of the buffers: empties the lanes into segment files, and marks how far those can be read. */
+#ifndef TRACER_DRAIN_H
+#define TRACER_DRAIN_H
+
+#include "tracer/segment.h"
+
+#define TICK_PERIOD (50 * MILLISECOND)
+
+struct drain_lane {
+  uint8_t *rings[STREAMS];
+  uint64_t heads[STREAMS], tails[STREAMS];
+  uint64_t progress, turns; /* as last seen */
+  uint64_t turns_at_cut;    /* before this segment */
+  uint64_t turns_at_tick;
+  unsigned ticks_in_turn; /* for how long its present turn has lasted */
+};
+
+struct drain {
+  int recording, buffers_fd;
+  struct buffers *buffers;
+  struct segment segment;
+  unsigned workers; /* 0 until the run starts */
+  uint64_t cuts, tick;
+  uint64_t turns_marked, turns_firm;
+  int64_t tick_time, longest_turn;
+  unsigned ticks_outside_run;
+  struct drain_lane lanes[WORKERS_MAX];
+};
+
+/* Makes the buffers, for the program to inherit as `buffers_fd`, and the first segment. Close it even if this fails. */
+enum status drain_open(struct drain *drain, int recording, unsigned wanted_workers);
+void drain_close(struct drain *drain);
+
+/* Takes what the workers have published, and starts a new segment if a safepoint has cut the lanes. */
+enum status drain_empty(struct drain *drain);
+
+/* Call every TICK_PERIOD. Empties the lanes, writes a mark if anything has happened, and starts a new tick. */
+enum status drain_tick(struct drain *drain);
+
+/* Once the program is gone: takes the rest, and writes the last mark. */
+enum status drain_finish(struct drain *drain);
+
+uint64_t drain_turns_begun(const struct drain *drain);
+
+/* Whether some turn has been running for at least this long. */
+bool drain_has_turn_longer_than(const struct drain *drain, int64_t nanoseconds);
+
+#endif

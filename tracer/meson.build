@@ -1,0 +1,11 @@
+library_sources += files(
+  'blame.c',
+  'buffers.c',
+  'connect.c',
+  'files.c',
+  'identity.c',
+  'segment.c',
+  'tracing.c',
+  'wire.c',
+)
+command_sources += files('drain.c')

@@ -1,0 +1,31 @@
+/* The program's side of recording: the seam that writes each worker's entries into its lane. */
+#ifndef TRACER_TRACING_H
+#define TRACER_TRACING_H
+
+#include "tracer/buffers.h"
+
+struct tracing {
+  struct buffers *buffers; /* NULL unless this very process is being recorded */
+  int socket, buffers_fd;
+  pid_t recorder;
+  ino_t socket_inode, buffers_inode;
+};
+
+extern struct tracing tb__tracing;
+
+/* Introduces the program to its recorder, before main. Afterwards `tb__tracing.buffers` says whether that worked. */
+void tb__tracing_connect(int socket, int buffers_fd);
+
+/* Prepares the workers of an open runtime. Returns their seam, or NULL if this run cannot be recorded. */
+const struct seam *tb__tracing_begin(void);
+
+/* At a safepoint: ends the segment, and levels the clocks. */
+void tb__tracing_cut(void);
+
+/* After the workers have ended. */
+void tb__tracing_end(void);
+
+/* Gives up recording for good, and tells the recorder why. The program goes on. */
+void tb__tracing_lose(enum loss loss);
+
+#endif

@@ -1,0 +1,50 @@
+#include "tracer/wire.h"
+
+#include <string.h>
+
+uint8_t *tb__writer_reserve(struct writer *writer, size_t size) {
+  if (!writer->data || writer->room - writer->size < size) {
+    writer->room = larger(2 * writer->room, writer->size + size);
+    writer->data = tb__reallocate(writer->data, writer->room);
+  }
+  return writer->data + writer->size;
+}
+
+void tb__write_number(struct writer *writer, uint64_t value) {
+  uint8_t *at = tb__writer_reserve(writer, VARINT_MAX);
+  writer->size += (size_t)(put_varint(at, value) - at);
+}
+
+void tb__write_chars(struct writer *writer, const char *chars, size_t size) {
+  tb__write_number(writer, size);
+  uint8_t *at = tb__writer_reserve(writer, size + 1);
+  if (size)
+    memcpy(at, chars, size);
+  at[size] = 0;
+  writer->size += size + 1;
+}
+
+void tb__write_text(struct writer *writer, const char *text) {
+  tb__write_chars(writer, text, strlen(text));
+}
+
+static bool advance(struct reader *reader, size_t size) {
+  reader->short_read |= size > (size_t)(reader->end - reader->at);
+  reader->at = reader->short_read ? reader->end : reader->at + size;
+  return !reader->short_read;
+}
+
+uint64_t tb__read_number(struct reader *reader) {
+  uint8_t bytes[VARINT_MAX] = {0};
+  if (reader->at < reader->end)
+    memcpy(bytes, reader->at, smaller(sizeof bytes, (size_t)(reader->end - reader->at)));
+  const uint8_t *at = bytes;
+  uint64_t value = get_varint(&at);
+  return advance(reader, (size_t)(at - bytes)) ? value : 0;
+}
+
+const char *tb__read_text(struct reader *reader) {
+  uint64_t size = tb__read_number(reader);
+  const char *text = (const char *)reader->at;
+  return advance(reader, size) && advance(reader, 1) && !text[size] ? text : "";
+}
