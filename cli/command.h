@@ -1,0 +1,40 @@
+/* A subcommand: its arguments, its help, and what it does. */
+#ifndef CLI_COMMAND_H
+#define CLI_COMMAND_H
+
+#include "core/status.h"
+
+#define OPTIONS_MAX 12
+
+struct option_spec {
+  const char *name;
+  const char *value; /* what its argument is called, or NULL if it takes none */
+  const char *help;
+  char letter;
+};
+
+struct arguments {
+  const char *values[OPTIONS_MAX]; /* in the order of the command's options; NULL if not given, "" for a switch */
+  char **operands;                 /* ends with NULL */
+};
+
+struct command {
+  const char *name, *summary;
+  const char *operands; /* for the usage line */
+  int operand_count;    /* -1: a program and its own arguments */
+  const char *details, *example;
+  struct option_spec options[OPTIONS_MAX];
+  /* Fails with a message, or succeeds and may set an exit code of its own. */
+  enum status (*run)(const struct arguments *arguments, int *exit_code);
+};
+
+extern const struct command record_command, info_command, replay_command, goto_command, log_command, doctor_command;
+
+/* `argv[0]` is the command's name. Sets `*helped` if all that was wanted was its help, now printed. */
+enum status parse_arguments(const struct command *command, int argc, char **argv, struct arguments *arguments,
+                            bool *helped);
+
+/* Reads an option's value, if it was given, as a duration above zero. */
+enum status duration_option(const char *name, const char *value, int64_t *nanoseconds);
+
+#endif

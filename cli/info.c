@@ -1,0 +1,125 @@
+#include "cli/command.h"
+#include "cli/show.h"
+#include "cli/terminal.h"
+#include "snapshot/folder.h"
+#include "snapshot/process.h"
+#include "snapshot/snapshot.h"
+#include "snapshot/store.h"
+#include "timetravel/units.h"
+
+#include <sys/wait.h>
+
+enum {
+  JSON
+};
+
+struct facts {
+  struct recording recording;
+  struct snapshot *snapshots;
+  uint64_t trace_bytes, data_bytes, snapshot_bytes, file_bytes, total_bytes;
+};
+
+static enum status gather(struct facts *facts, const char *path) {
+  const struct recording *recording = &facts->recording;
+  struct segment_summary trace;
+  TRY(recording_open(&facts->recording, path));
+  TRY(recording_scan(recording, &trace, NULL, NULL));
+  facts->snapshots = tb__allocate(recording->snapshot_count * sizeof *facts->snapshots);
+  for (size_t i = 0; i < recording->snapshot_count; i++) {
+    TRY(snapshot_describe(recording->folder, recording->snapshots[i], &facts->snapshots[i]));
+    facts->snapshot_bytes += facts->snapshots[i].bytes;
+  }
+  facts->trace_bytes = trace.other_bytes;
+  facts->data_bytes = trace.data_bytes;
+  facts->file_bytes = folder_bytes(recording->folder, FILES_FOLDER);
+  facts->total_bytes = folder_bytes(recording->folder, ".");
+  return STATUS_OK;
+}
+
+static json_t *outcome_json(const struct recording *recording) {
+  static const char *const kinds[] = {[OUTCOME_EXIT] = "exit",
+                                      [OUTCOME_SIGNAL] = "signal",
+                                      [OUTCOME_CHECK] = "check",
+                                      [OUTCOME_RUNNING] = "running",
+                                      [OUTCOME_CUT] = "cut"};
+  int status = recording->wait_status;
+  return json_pack("{sssisIss*ss*}", "kind", kinds[recording->outcome], "code",
+                   WIFSIGNALED(status) ? WTERMSIG(status) : WEXITSTATUS(status), "turn",
+                   (json_int_t)recording->last_turn, "signal",
+                   WIFSIGNALED(status) ? signal_name(WTERMSIG(status)) : NULL, "reason", recording->cut);
+}
+
+static void print_as_json(const struct facts *facts, const char *program) {
+  const struct recording *recording = &facts->recording;
+  json_t *snapshots = json_array();
+  for (const struct snapshot *each = facts->snapshots; each < facts->snapshots + recording->snapshot_count; each++)
+    json_array_append_new(snapshots,
+                          json_pack("{sIsssIsf}", "turn", (json_int_t)each->turn, "time", utc_time(each->time).text,
+                                    "bytes", (json_int_t)each->bytes, "pause_ms", (double)each->pause / MILLISECOND));
+  json_t *bytes = json_pack("{sIsIsIsIsI}", "trace", (json_int_t)facts->trace_bytes, "data",
+                            (json_int_t)facts->data_bytes, "snapshots", (json_int_t)facts->snapshot_bytes, "files",
+                            (json_int_t)facts->file_bytes, "total", (json_int_t)facts->total_bytes);
+  json_auto_t *info =
+      json_pack("{sIsosssisIsIsososos[]}", "format", (json_int_t)json_count(recording->manifest, "format"), "program",
+                text_to_json(program), "started", utc_time((int64_t)json_count(recording->manifest, "started")).text,
+                "workers", (int)recording->last_mark.workers, "first_turn", (json_int_t)recording->first_turn,
+                "last_turn", (json_int_t)recording->last_turn, "outcome", outcome_json(recording), "bytes", bytes,
+                "snapshots", snapshots, "gaps");
+  json_dumpf(info, stdout, JSON_ENSURE_ASCII | JSON_REAL_PRECISION(6));
+  end_line();
+}
+
+static void print_command_line(const struct recording *recording, const char *program) {
+  const json_t *arguments = json_object_get(recording->manifest, "arguments");
+  print("program    %s", program);
+  for (size_t i = 1; i < json_array_size(arguments); i++) {
+    AUTO_FREE char *argument = bytes_from_json(json_array_get(arguments, i)), *word = shell_word(argument);
+    print(" %s", word);
+  }
+  end_line();
+}
+
+static void print_as_text(const struct facts *facts, const char *program) {
+  const struct recording *recording = &facts->recording;
+  AUTO_FREE char *outcome = outcome_in_words(recording);
+  print_command_line(recording, program);
+  printf("started    %s\n", local_time((int64_t)json_count(recording->manifest, "started")).text);
+  if (recording->last_turn)
+    printf("turns      %s to %s, on %u worker%s\n", grouped(recording->first_turn).text,
+           grouped(recording->last_turn).text, recording->last_mark.workers,
+           recording->last_mark.workers == 1 ? "" : "s");
+  else
+    printf("turns      none\n");
+  print("outcome    %s", outcome);
+  printf("\nsize       %s: trace %s, data %s, snapshots %s, files %s\n", in_bytes(facts->total_bytes).text,
+         in_bytes(facts->trace_bytes).text, in_bytes(facts->data_bytes).text, in_bytes(facts->snapshot_bytes).text,
+         in_bytes(facts->file_bytes).text);
+  printf("snapshots  %zu\n", recording->snapshot_count);
+  for (const struct snapshot *each = facts->snapshots; each < facts->snapshots + recording->snapshot_count; each++)
+    printf("  before turn %-14s %s  %10s  paused %.2f ms\n", grouped(each->turn).text, local_time(each->time).text,
+           in_bytes(each->bytes).text, (double)each->pause / MILLISECOND);
+}
+
+static enum status run(const struct arguments *arguments, int *exit_code) {
+  (void)exit_code;
+  struct facts facts = {0};
+  enum status status = gather(&facts, arguments->operands[0]);
+  if (status == STATUS_OK) {
+    AUTO_FREE char *program = recording_program(&facts.recording);
+    (arguments->values[JSON] ? print_as_json : print_as_text)(&facts, program);
+  }
+  recording_close(&facts.recording);
+  free(facts.snapshots);
+  return status;
+}
+
+const struct command info_command = {
+    .name = "info",
+    .summary = "describe a recording",
+    .operands = "REC",
+    .operand_count = 1,
+    .details = "Shows a recording's program, turns, outcome, size and snapshots. It may still be growing.",
+    .example = "turnback info bank.rec",
+    .options = {[JSON] = {"json", NULL, "print one JSON object"}},
+    .run = run,
+};

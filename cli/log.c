@@ -1,0 +1,75 @@
+#include "cli/show.h"
+#include "cli/terminal.h"
+#include "cli/travel.h"
+
+enum {
+  FROM,
+  TO,
+  ACTOR,
+  MESSAGE,
+  JSON,
+  FROM_START,
+  TURN_TIMEOUT
+};
+
+struct listing {
+  bool as_json;
+  int width; /* of the turn numbers */
+  uint64_t count;
+};
+
+static void print_turn(json_t *turn, void *context) {
+  struct listing *listing = context;
+  listing->count++;
+  if (listing->as_json) {
+    print_json(turn);
+    return;
+  }
+  printf("%*" PRIu64 "  ", listing->width, json_count(turn, "turn"));
+  show_turn(turn);
+  end_line();
+}
+
+static enum status list_turns(struct controller *controller, const struct arguments *arguments) {
+  const char *const *values = arguments->values;
+  struct listing listing = {.as_json = values[JSON]};
+  struct move move = {.message = values[MESSAGE], .log = print_turn, .context = &listing};
+  uint64_t from, to;
+  if (values[ACTOR])
+    TRY(parse_actor_name(values[ACTOR], &move.actor));
+  TRY(locate_range(controller, values[FROM], values[TO], &from, &to));
+  listing.width = snprintf(NULL, 0, "%" PRIu64, smaller(to, controller->recording.last_turn));
+  move.target = to + 1;
+  if (from <= controller->recording.last_turn) {
+    TRY(controller_goto(controller, from));
+    hide_progress_if_output_shows();
+    TRY(replay_run(&controller->replay, &move));
+  }
+  if (!listing.count)
+    say("no turn matches");
+  return STATUS_OK;
+}
+
+static enum status run(const struct arguments *arguments, int *exit_code) {
+  (void)exit_code;
+  return travel((struct controller){.from_start = arguments->values[FROM_START]}, arguments,
+                arguments->values[TURN_TIMEOUT], list_turns);
+}
+
+const struct command log_command = {
+    .name = "log",
+    .summary = "list turns, with their messages",
+    .operands = "REC",
+    .operand_count = 1,
+    .details = "Replays, and prints a line for each turn: its number, its actor, and the message with its "
+               "arguments.\n\n" TURN_HELP,
+    .example = "turnback log bank.rec --from last-1000 --actor account7",
+    .options = {[FROM] = {"from", "TURN", "the first turn to list"},
+                [TO] = {"to", "TURN", "the last turn to list"},
+                [ACTOR] = {"actor", "ACTOR", "only the turns of the actors with this name or id"},
+                [MESSAGE] = {"message", "NAME", "only the turns that handle this message"},
+                [JSON] = {"json", NULL, "print a JSON object a line"},
+                [FROM_START] = FROM_START_OPTION,
+                [TURN_TIMEOUT] = TURN_TIMEOUT_OPTION},
+    .run = run,
+};

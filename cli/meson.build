@@ -1,0 +1,16 @@
+turnback = executable(
+  'turnback',
+  'command.c',
+  'doctor.c',
+  'goto.c',
+  'info.c',
+  'log.c',
+  'main.c',
+  'record.c',
+  'replay.c',
+  'show.c',
+  'terminal.c',
+  'travel.c',
+  c_args: '-DTURNBACK_VERSION="@0@"'.format(meson.project_version()),
+  dependencies: internal_dep,
+)

@@ -1,0 +1,57 @@
+#include "cli/show.h"
+
+#include "cli/terminal.h"
+#include "snapshot/process.h"
+#include "timetravel/units.h"
+
+#define REAL_DIGITS 15 /* enough to read; --json has them all */
+
+void show_members(const json_t *object) {
+  const char *name, *separator = "";
+  json_t *value;
+  json_object_foreach((json_t *)object, name, value) {
+    AUTO_FREE char *text = json_dumps(value, JSON_ENCODE_ANY | JSON_REAL_PRECISION(REAL_DIGITS));
+    print("%s%s: %s", separator, name, text ? text : "?");
+    separator = ", ";
+  }
+}
+
+static void show_message(const char *name, const json_t *fields) {
+  print("%s(", name);
+  show_members(fields);
+  print(")");
+}
+
+void show_turn(const json_t *turn) {
+  const json_t *actor = json_object_get(turn, "actor"), *result = json_object_get(turn, "result");
+  print("%s:%" PRIu64 " <- ", json_text(actor, "name"), json_count(actor, "turn"));
+  show_message(json_text(turn, "message"), json_object_get(turn, "args"));
+  if (result) {
+    print(" on ");
+    show_message(json_text(result, "name"), json_object_get(result, "fields"));
+  } else if (json_object_get(turn, "error")) {
+    print(" on a broken promise: %s", json_text(turn, "error"));
+  } else if (*json_text(turn, "sender_name")) {
+    print(" from %s", json_text(turn, "sender_name"));
+  } else if (json_count(turn, "sender")) {
+    print(" from actor %" PRIu64, json_count(turn, "sender"));
+  }
+  if (json_object_get(turn, "unfinished"))
+    print(" [never ended]");
+}
+
+char *outcome_in_words(const struct recording *recording) {
+  const struct mark *mark = &recording->last_mark;
+  struct words last = grouped(recording->last_turn);
+  if (recording->outcome == OUTCOME_RUNNING)
+    return tb__format("the program is still running");
+  if (recording->outcome == OUTCOME_CUT)
+    return tb__format("the recording stops early, because %s", recording->cut);
+  if (recording->outcome == OUTCOME_CHECK)
+    return tb__format("an actor failed its check in turn %s", last.text);
+  const char *ending = describe_wait_status(recording->wait_status);
+  if (mark->unfinished_count)
+    return tb__format("the program %s %s turn %s%s", ending, mark->blame ? "in" : "during", last.text,
+                      mark->blame == BLAME_CALL ? ", inside a system call" : "");
+  return tb__format("the program %s%s", ending, mark->ending == ENDING_INTERRUPTED ? " between turns" : "");
+}

@@ -1,0 +1,16 @@
+/* Turns, states and outcomes, in words. */
+#ifndef CLI_SHOW_H
+#define CLI_SHOW_H
+
+#include "snapshot/recording.h"
+
+/* account7:42 <- withdraw(amount: 5) from teller2 */
+void show_turn(const json_t *turn);
+
+/* balance: 12, owner: "Ada" */
+void show_members(const json_t *object);
+
+/* "the program was killed by SIGABRT in turn 900,000", for the caller to free. */
+char *outcome_in_words(const struct recording *recording);
+
+#endif

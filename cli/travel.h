@@ -1,0 +1,25 @@
+/* What the commands that replay have in common. */
+#ifndef CLI_TRAVEL_H
+#define CLI_TRAVEL_H
+
+#include "cli/command.h"
+#include "timetravel/locate.h"
+
+#define FROM_START_OPTION \
+  { "from-start", NULL, "ignore the snapshots, and replay from the start of the program" }
+#define TURN_TIMEOUT_OPTION \
+  { "turn-timeout", "TIME", "give up on a turn after this long (default: 5s + 20 times the longest recorded)" }
+
+#define TURN_HELP                                                                                          \
+  "A TURN is a number (1200345 or 1,200,345), an actor's own turn (account7:42), first, last, last-100,\n" \
+  "end, crash, or a time (@14:03:22, @2026-12-20T14:03:22Z, @-5s)."
+
+/* Opens the recording that is the first operand, calls `work`, and closes it. */
+enum status travel(struct controller controller, const struct arguments *arguments, const char *turn_timeout,
+                   enum status (*work)(struct controller *, const struct arguments *));
+
+/* Finds two turns, either of which may be NULL for the first or the end, and checks their order. */
+enum status locate_range(struct controller *controller, const char *from_text, const char *to_text, uint64_t *from,
+                         uint64_t *to);
+
+#endif

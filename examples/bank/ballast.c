@@ -1,0 +1,62 @@
+/* Ballast: heap that does not compress, of which about 1% changes a second. It gives snapshots some weight. */
+#include "bank.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#define PAGE_WORDS 512
+#define PAGES_A_MEBIBYTE 256
+#define NANOSECONDS_TO_CHANGE_ALL 100e9
+
+struct ballast {
+  uint64_t *words;
+  size_t pages;
+  uint64_t seed, changed;
+  int64_t start;
+};
+
+static void fill_page(struct ballast *ballast, size_t page) {
+  for (size_t i = 0; i < PAGE_WORDS; i++)
+    ballast->words[page * PAGE_WORDS + i] = mix(mix(0, ballast->seed++), 0);
+}
+
+static void on_churn(void *state, const void *args) {
+  struct ballast *ballast = state;
+  const struct churn *tick = args;
+  if (!ballast->start)
+    ballast->start = tick->now;
+  double due = (double)ballast->pages * (double)(tick->now - ballast->start) / NANOSECONDS_TO_CHANGE_ALL;
+  for (; (double)ballast->changed < due; ballast->changed++)
+    fill_page(ballast, mix(0, ballast->seed) % ballast->pages);
+}
+
+static void inspect(const void *state, tb_inspector *out) {
+  const struct ballast *ballast = state;
+  tb_show_uint(out, "pages", ballast->pages);
+  tb_show_uint(out, "changed", ballast->changed);
+}
+
+static void destroy(void *state) {
+  free(((struct ballast *)state)->words);
+}
+
+static const tb_class ballast_class = {
+    .name = "ballast",
+    .state_size = sizeof(struct ballast),
+    .methods = TB_METHODS(TB_ON(churn, on_churn)),
+    .inspect = inspect,
+    .destroy = destroy,
+};
+
+tb_ref spawn_ballast(size_t mebibytes) {
+  struct ballast ballast = {.pages = mebibytes * PAGES_A_MEBIBYTE};
+  tb_random(&ballast.seed, sizeof ballast.seed);
+  ballast.words = aligned_alloc(PAGE_WORDS * sizeof(uint64_t), mebibytes << 20);
+  if (!ballast.words) {
+    fprintf(stderr, "bank: no memory for %zu MiB of ballast\n", mebibytes);
+    exit(1);
+  }
+  for (size_t page = 0; page < ballast.pages; page++)
+    fill_page(&ballast, page);
+  return tb_spawn(&ballast_class, &ballast);
+}

@@ -1,0 +1,2 @@
+subdir('hello')
+subdir('bank')

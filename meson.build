@@ -1,0 +1,62 @@
+project(
+  'turnback',
+  'c',
+  version: '0.1.0',
+  license: 'MIT',
+  meson_version: '>= 1.0',
+  default_options: ['c_std=gnu11', 'buildtype=debugoptimized', 'warning_level=2'],
+)
+
+cc = meson.get_compiler('c')
+add_project_arguments(
+  '-D_GNU_SOURCE',
+  '-Wno-missing-field-initializers',
+  cc.get_supported_arguments('-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wformat=2', '-Wno-format-nonliteral'),
+  language: 'c',
+)
+
+# What runs inside a user's program, and what only the command needs.
+library_dependencies = [dependency('threads'), dependency('libzstd'), dependency('libxxhash')]
+command_dependencies = [dependency('jansson'), dependency('libb2'), cc.find_library('m')]
+
+public_include = include_directories('core/include')
+private_include = include_directories('.')
+
+# Each layer adds to these: the first goes into libturnback, and the second into the command.
+library_sources = []
+command_sources = []
+subdir('core')
+subdir('tracer')
+subdir('replay')
+subdir('snapshot')
+subdir('timetravel')
+
+libturnback = both_libraries(
+  'turnback',
+  library_sources,
+  include_directories: [public_include, private_include],
+  dependencies: library_dependencies,
+  gnu_symbol_visibility: 'hidden',
+  soversion: 0,
+)
+turnback_dep = declare_dependency(link_with: libturnback.get_static_lib(), include_directories: public_include)
+
+internal_dep = declare_dependency(
+  link_with: [
+    static_library(
+      'command',
+      command_sources,
+      include_directories: [public_include, private_include],
+      dependencies: library_dependencies + command_dependencies,
+    ),
+    libturnback.get_static_lib(),
+  ],
+  include_directories: [public_include, private_include],
+  dependencies: library_dependencies + command_dependencies,
+)
+
+# A handler's signature is fixed, and many use only part of it.
+handler_args = ['-Wno-unused-parameter']
+
+subdir('cli')
+subdir('examples')

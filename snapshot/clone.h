@@ -1,0 +1,33 @@
+/* The clone: a fork with one thread and no ties to the world, which waits to be dumped and wakes when restored. */
+#ifndef SNAPSHOT_CLONE_H
+#define SNAPSHOT_CLONE_H
+
+#include "core/base.h"
+
+#include <signal.h>
+#include <sys/types.h>
+
+/* The clone takes this name once it is ready to be dumped. */
+#define CLONE_READY_NAME "turnback clone"
+
+/* Wakes a restored clone. Its value is a descriptor of the sender's, which the clone copies. Part of the stored format.
+ */
+#define CLONE_WAKE_SIGNAL SIGUSR1
+
+struct clone {
+  pid_t pid;      /* or -errno */
+  pid_t helper;   /* its parent, until tb__clone_hand_over */
+  int controller; /* -1, except in a restored clone */
+};
+
+/* False under a sanitizer, whose shadow memory is too vast to dump. */
+bool tb__can_clone(void);
+
+/* Returns once here, and once more in each restore. `guardian` must be a subreaper above this process, or this process:
+ * the clone becomes its child, and dies with it. This process never sees the clone in wait() or SIGCHLD. */
+struct clone tb__clone(pid_t guardian);
+
+/* Returns when the clone is the guardian's child. */
+void tb__clone_hand_over(const struct clone *clone);
+
+#endif

@@ -1,0 +1,139 @@
+#include "snapshot/criu.h"
+
+#include "snapshot/clone.h"
+#include "snapshot/namespace.h"
+#include "snapshot/process.h"
+#include "tracer/files.h"
+
+#include <fcntl.h>
+#include <sched.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mount.h>
+#include <unistd.h>
+
+#define PRIVATE_COPY "../criu/criu" /* from the command's own folder */
+#define QUICK_PATIENCE (30 * SECOND)
+#define COMMON_OPTIONS "--unprivileged", "--no-default-config", "--manage-cgroups=ignore", "-v1"
+
+static void add_candidate(struct criu_candidates *candidates, char *path) {
+  if (path)
+    candidates->paths[candidates->count++] = path;
+}
+
+struct criu_candidates criu_candidates(void) {
+  struct criu_candidates candidates = {0};
+  const char *chosen = getenv(CRIU_VARIABLE);
+  if (chosen && *chosen) {
+    add_candidate(&candidates, tb__format("%s", chosen));
+    return candidates;
+  }
+  AUTO_FREE char *command = realpath("/proc/self/exe", NULL);
+  AUTO_FREE char *private_copy =
+      command ? tb__format("%.*s/" PRIVATE_COPY, (int)(strrchr(command, '/') - command), command) : NULL;
+  add_candidate(&candidates, private_copy ? realpath(private_copy, NULL) : NULL);
+  add_candidate(&candidates, find_in_path("criu"));
+  return candidates;
+}
+
+void criu_candidates_free(struct criu_candidates *candidates) {
+  while (candidates->count)
+    free(candidates->paths[--candidates->count]);
+}
+
+struct setting {
+  int namespace; /* to enter, or -1 */
+  int folders[2];
+};
+
+static bool prepare(const void *context) {
+  const struct setting *setting = context;
+  /* CRIU stops its helper code with a hardware breakpoint. Some virtual machines accept those and never fire them, and
+   * CRIU then waits for ever. This setting has it step by system calls instead, which works everywhere. */
+  setenv("CRIU_FAULT", "130", 1);
+  unsetenv("XDG_RUNTIME_DIR"); /* it would cache what it learns in our namespaces there, for other callers to trust */
+  unsetenv("CRIU_CONFIG_FILE");
+  for (size_t i = 0; i < COUNT(setting->folders); i++)
+    fcntl(setting->folders[i], F_SETFD, 0);
+  return setting->namespace < 0 || setns(setting->namespace, CLONE_NEWUSER) == 0;
+}
+
+/* The first error that matters. CRIU logs two on every run without privilege, and goes on. */
+static const char *first_error(char *log) {
+  for (char *line; (line = strsep(&log, "\n"));) {
+    const char *error = strstr(line, "Error");
+    if (error && !strstr(error, "RLIMIT_NOFILE") && !strstr(error, "net: Unexpected error"))
+      return error;
+  }
+  return NULL;
+}
+
+static enum status run_criu(const char *const *argv, struct setting setting, int64_t patience, char **log) {
+  enum status status = run_tool(&(struct tool){argv, prepare, &setting, patience}, log);
+  if (status == STATUS_OK && strstr(*log, "Can't lookup mount")) /* it exits with 0, but the images are useless */
+    status = FAIL(STATUS_MACHINE, "%s lost track of a mapped file", argv[0]);
+  const char *error = status == STATUS_OK ? NULL : first_error(*log);
+  return error ? FAIL(status, "%s (%s)", tb__failure(), error) : status;
+}
+
+enum status criu_version(const char *criu, char **version) {
+  static const char label[] = "Version: ";
+  AUTO_FREE char *log = NULL;
+  TRY(run_criu((const char *[]){criu, "--version", NULL}, (struct setting){-1, {-1, -1}}, QUICK_PATIENCE, &log));
+  char *number = strstr(log, label);
+  if (!number)
+    return FAIL(STATUS_MACHINE, "%s is not CRIU", criu);
+  number += strlen(label);
+  *version = tb__format("%.*s", (int)strcspn(number, "\n"), number);
+  long major = strtol(number, &number, 10), minor = *number == '.' ? strtol(number + 1, NULL, 10) : 0;
+  if (major < 4 || (major == 4 && minor < 1))
+    return FAIL(STATUS_MACHINE, "%s is CRIU %s, which is too old", criu, *version);
+  return STATUS_OK;
+}
+
+enum status criu_prepare_clone(pid_t clone) {
+  AUTO_FREE char *path = tb__format("/proc/%d/stat", clone);
+  for (int64_t waited = 0; waited < QUICK_PATIENCE; waited += MILLISECOND) {
+    AUTO_FREE char *facts = tb__read_file(AT_FDCWD, path, NULL); /* "PID (NAME) STATE ..." */
+    const char *after_name = facts ? strrchr(facts, ')') : NULL;
+    if (!after_name || after_name[2] == 'Z')
+      return FAIL(STATUS_MACHINE, "the clone died before it could be dumped");
+    if (strstr(facts, "(" CLONE_READY_NAME ")"))
+      return namespace_map_ids(clone);
+    tb__sleep(MILLISECOND);
+  }
+  return FAIL(STATUS_MACHINE, "the clone never became ready to be dumped");
+}
+
+enum status criu_dump(const char *criu, pid_t clone, int images, int64_t patience) {
+  AUTO_FREE char *path = tb__format("/proc/%d/ns/user", clone), *tree = tb__format("--tree=%d", clone);
+  AUTO_FREE char *folder = tb__format("--images-dir=/proc/self/fd/%d", images), *log = NULL;
+  AUTO_CLOSE int namespace = open(path, O_RDONLY | O_CLOEXEC);
+  if (namespace < 0)
+    return FAIL(STATUS_MACHINE, "cannot open the clone's user namespace: %m");
+  TRY(run_criu((const char *[]){criu, "dump", COMMON_OPTIONS, tree, folder, NULL},
+               (struct setting){namespace, {images, -1}}, patience, &log));
+  unlinkat(images, "stats-dump", 0);
+  return STATUS_OK;
+}
+
+/* A folder in memory that is mounted nowhere, so that a restore writes nothing to the recording or anywhere else. */
+static int scratch_folder(void) {
+  AUTO_CLOSE int tmpfs = fsopen("tmpfs", FSOPEN_CLOEXEC);
+  return tmpfs < 0 || fsconfig(tmpfs, FSCONFIG_CMD_CREATE, NULL, NULL, 0) != 0 ? -1
+                                                                               : fsmount(tmpfs, FSMOUNT_CLOEXEC, 0);
+}
+
+enum status criu_restore(const char *criu, int images, int64_t patience, pid_t *clone) {
+  AUTO_CLOSE int scratch = scratch_folder();
+  if (scratch < 0)
+    return FAIL(STATUS_MACHINE, "cannot mount a tmpfs for CRIU to work in: %m");
+  AUTO_FREE char *folder = tb__format("--images-dir=/proc/self/fd/%d", images), *log = NULL;
+  AUTO_FREE char *work = tb__format("--work-dir=/proc/self/fd/%d", scratch);
+  TRY(run_criu((const char *[]){criu, "restore", COMMON_OPTIONS, folder, work, "--pidfile=pid", "--restore-detached",
+                                "--restore-sibling", "--skip-file-rwx-check", NULL},
+               (struct setting){-1, {images, scratch}}, patience, &log));
+  AUTO_FREE char *pid = tb__read_file(scratch, "pid", NULL);
+  *clone = pid ? (pid_t)strtol(pid, NULL, 10) : 0;
+  return *clone > 0 ? STATUS_OK : FAIL(STATUS_MACHINE, "%s did not say which process it restored", criu);
+}

@@ -1,0 +1,32 @@
+/* CRIU, run as a program: finding it, dumping a clone with it, and restoring one. */
+#ifndef SNAPSHOT_CRIU_H
+#define SNAPSHOT_CRIU_H
+
+#include "core/status.h"
+
+#include <sys/types.h>
+
+#define CRIU_VARIABLE "TURNBACK_CRIU"
+#define CRIU_REMEDY "run scripts/setup, which gets a private CRIU, or set " CRIU_VARIABLE " to a CRIU 4.1 or later"
+
+/* Those that exist of the private copy and the one in PATH, best first; or only that in TURNBACK_CRIU, if it is set. */
+struct criu_candidates {
+  char *paths[2];
+  size_t count;
+};
+struct criu_candidates criu_candidates(void);
+void criu_candidates_free(struct criu_candidates *candidates);
+
+/* Fails unless it runs and is new enough. `version` gets what it says, for the caller to free. */
+enum status criu_version(const char *criu, char **version);
+
+/* Waits until the clone is ready, and gives it its ids. It need not be the caller's child. */
+enum status criu_prepare_clone(pid_t clone);
+
+/* Writes a prepared clone's images into the open folder. The clone is dead afterwards, unless this fails. */
+enum status criu_dump(const char *criu, pid_t clone, int images, int64_t patience);
+
+/* From process 1 of namespace_fork: restores a clone as its child, still asleep. */
+enum status criu_restore(const char *criu, int images, int64_t patience, pid_t *clone);
+
+#endif

@@ -1,0 +1,91 @@
+#include "snapshot/document.h"
+
+#include "snapshot/folder.h"
+#include "tracer/files.h"
+#include "tracer/segment.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <unistd.h>
+#include <xxhash.h>
+
+#define CHECKSUM_KEY "checksum"
+
+/* Of the document without its checksum, written compactly with sorted keys. */
+static json_t *checksum_of(json_t *document) {
+  json_object_del(document, CHECKSUM_KEY);
+  AUTO_FREE char *text = json_dumps(document, JSON_COMPACT | JSON_SORT_KEYS);
+  return json_sprintf("%016" PRIx64, text ? (uint64_t)XXH3_64bits(text, strlen(text)) : 0);
+}
+
+enum status document_write(int folder, const char *name, json_t *document) {
+  json_object_set_new(document, "format", json_integer(RECORDING_FORMAT));
+  json_object_set_new(document, CHECKSUM_KEY, checksum_of(document));
+  AUTO_FREE char *partial = tb__format("%s.partial", name), *text = json_dumps(document, JSON_INDENT(1));
+  AUTO_CLOSE int fd = openat(folder, partial, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
+  if (fd < 0 || !text || !tb__write_all(fd, text, strlen(text)) || fsync(fd) != 0 ||
+      renameat(folder, partial, folder, name) != 0 || !sync_path(folder, "."))
+    return FAIL(STATUS_MACHINE, "cannot write %s: %m", name);
+  return STATUS_OK;
+}
+
+enum status document_read(int folder, const char *name, json_t **document) {
+  size_t size;
+  AUTO_FREE char *text = tb__read_file(folder, name, &size);
+  if (!text)
+    return FAIL(STATUS_DAMAGED, "the recording is damaged: cannot read %s: %m", name);
+  json_auto_t *found = json_loadb(text, size, JSON_REJECT_DUPLICATES, NULL);
+  uint64_t format = json_count(found, "format");
+  if (format > RECORDING_FORMAT)
+    return FAIL(STATUS_DAMAGED,
+                "the recording is of format %" PRIu64 ", and this turnback reads up to %d; use a newer one", format,
+                RECORDING_FORMAT);
+  json_auto_t *stated = json_incref(json_object_get(found, CHECKSUM_KEY)), *actual = stated ? checksum_of(found) : NULL;
+  if (!json_equal(stated, actual))
+    return FAIL(STATUS_DAMAGED, "the recording is damaged: %s %s", name, found ? "fails its checksum" : "is not JSON");
+  *document = json_incref(found);
+  return STATUS_OK;
+}
+
+json_t *bytes_to_json(const char *bytes) {
+  json_t *string = json_string(bytes);
+  if (string)
+    return string;
+  AUTO_FREE char *hex = tb__allocate(2 * strlen(bytes) + 1);
+  for (size_t i = 0; bytes[i]; i++)
+    snprintf(hex + 2 * i, 3, "%02x", (unsigned char)bytes[i]);
+  return json_pack("{ss}", "hex", hex);
+}
+
+char *bytes_from_json(const json_t *value) {
+  if (json_is_string(value))
+    return tb__format("%s", json_string_value(value));
+  const char *hex = json_text(value, "hex");
+  size_t size = strlen(hex) / 2;
+  char *bytes = tb__allocate(size + 1);
+  for (size_t i = 0; i < size; i++)
+    bytes[i] = (char)strtol((char[]){hex[2 * i], hex[2 * i + 1], '\0'}, NULL, 16);
+  return bytes;
+}
+
+/* The length of the character at `text`, or 0 if Jansson would refuse it. */
+static size_t character_length(const char *text) {
+  unsigned char first = (unsigned char)*text;
+  size_t length = first < 0x80 ? 1 : first < 0xe0 ? 2 : first < 0xf0 ? 3 : 4;
+  json_auto_t *valid = length > 1 && strnlen(text, length) == length ? json_stringn(text, length) : NULL;
+  return length == 1 || valid ? length : 0;
+}
+
+json_t *text_to_json(const char *text) {
+  static const char replacement[3] = {'\xef', '\xbf', '\xbd'};
+  json_t *string = json_string(text);
+  if (string)
+    return string;
+  AUTO_FREE char *mended = tb__allocate(sizeof replacement * strlen(text) + 1);
+  for (char *end = mended; *text;) {
+    size_t length = character_length(text);
+    end = length ? mempcpy(end, text, length) : mempcpy(end, replacement, sizeof replacement);
+    text += length ? length : 1;
+  }
+  return json_string(mended);
+}

@@ -1,0 +1,39 @@
+#include "snapshot/mappings.h"
+
+#include "tracer/files.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define DELETED " (deleted)"
+
+bool tb__mappings_open(struct mappings *mappings, pid_t pid) {
+  AUTO_FREE char *path = tb__format("/proc/%d/maps", pid);
+  mappings->rest = mappings->text = tb__read_file(AT_FDCWD, path, NULL);
+  return mappings->text != NULL;
+}
+
+static bool is_deleted(const char *path) {
+  size_t length = strlen(path);
+  return length >= strlen(DELETED) && strcmp(path + length - strlen(DELETED), DELETED) == 0;
+}
+
+/* A line reads "START-END rwxs OFFSET DEVICE INODE PATH". */
+bool tb__mappings_next(struct mappings *mappings, struct mapping *mapping) {
+  char *line = strsep(&mappings->rest, "\n");
+  if (!line || !*line)
+    return false;
+  uintptr_t start = strtoull(line, &line, 16), end = strtoull(line + 1, &line, 16);
+  const char *path = strstr(line, " /");
+  *mapping = (struct mapping){.start = (void *)start, /* NOLINT(performance-no-int-to-ptr) */
+                              .size = end - start,
+                              .writable = line[2] == 'w',
+                              .shared = line[4] == 's',
+                              .path = path && !is_deleted(path) ? path + 1 : NULL};
+  return true;
+}
+
+void tb__mappings_close(struct mappings *mappings) {
+  free(mappings->text);
+}

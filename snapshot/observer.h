@@ -1,0 +1,12 @@
+/* How long work tells the user about itself. Only the command prints, so it supplies these. */
+#ifndef SNAPSHOT_OBSERVER_H
+#define SNAPSHOT_OBSERVER_H
+
+#include "core/base.h"
+
+struct observer {
+  void (*warn)(const char *format, ...) PRINTF(1, 2);
+  void (*progress)(const char *activity, uint64_t done, uint64_t total); /* `total` 0: not known; NULL: finished */
+};
+
+#endif

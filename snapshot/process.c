@@ -1,0 +1,137 @@
+#include "snapshot/process.h"
+
+#include "tracer/files.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+pid_t fork_bound(void) {
+  pid_t parent = getpid(), child = fork();
+  if (child != 0)
+    return child;
+  sigset_t none;
+  sigemptyset(&none);
+  sigprocmask(SIG_SETMASK, &none, NULL);
+  if (prctl(PR_SET_PDEATHSIG, SIGKILL) != 0 || getppid() != parent)
+    _exit(1);
+  return 0;
+}
+
+pid_t start_program(const char *path, char *const *argv, char *const *environment, bool (*prepare)(const void *),
+                    const void *context) {
+  int ends[2], error;
+  if (pipe2(ends, O_CLOEXEC) != 0)
+    return -1;
+  AUTO_CLOSE int errors = ends[0], reporter = ends[1];
+  pid_t child = fork_bound();
+  if (child == 0) {
+    if (prepare(context))
+      execve(path, argv, environment ? environment : environ);
+    tb__write_all(reporter, &errno, sizeof errno);
+    _exit(1);
+  }
+  tb__close_at(&reporter);
+  if (child < 0 || TEMP_FAILURE_RETRY(read(errors, &error, sizeof error)) != sizeof error)
+    return child;
+  reap(child);
+  errno = error;
+  return -1;
+}
+
+int reap(pid_t child) {
+  int wait_status = 0;
+  TEMP_FAILURE_RETRY(waitpid(child, &wait_status, 0));
+  return wait_status;
+}
+
+void end_child(pid_t *pid) {
+  if (*pid > 0 && waitpid(*pid, NULL, WNOHANG) == 0) {
+    kill(*pid, SIGKILL);
+    reap(*pid);
+  }
+  *pid = 0;
+}
+
+const char *signal_name(int number) {
+  static char name[32];
+  if (sigabbrev_np(number))
+    snprintf(name, sizeof name, "SIG%s", sigabbrev_np(number));
+  else
+    snprintf(name, sizeof name, "signal %d", number);
+  return name;
+}
+
+const char *describe_wait_status(int wait_status) {
+  static char text[64];
+  if (WIFSIGNALED(wait_status))
+    snprintf(text, sizeof text, "was killed by %s", signal_name(WTERMSIG(wait_status)));
+  else
+    snprintf(text, sizeof text, "exited with code %d", WEXITSTATUS(wait_status));
+  return text;
+}
+
+struct logged_tool {
+  const struct tool *tool;
+  int log;
+};
+
+static bool prepare_tool(const void *context) {
+  const struct logged_tool *logged = context;
+  dup2(open("/dev/null", O_RDONLY | O_CLOEXEC), STDIN_FILENO);
+  dup2(logged->log, STDOUT_FILENO);
+  dup2(logged->log, STDERR_FILENO);
+  bool ready = !logged->tool->prepare || logged->tool->prepare(logged->tool->context);
+  return ready && prctl(PR_SET_PDEATHSIG, SIGKILL) == 0; /* a change of namespace may have cleared it */
+}
+
+bool ends_within(pid_t child, int64_t patience) {
+  AUTO_CLOSE int handle = (int)syscall(SYS_pidfd_open, child, 0);
+  struct pollfd ended = {.fd = handle, .events = POLLIN};
+  return handle < 0 || TEMP_FAILURE_RETRY(poll(&ended, 1, (int)(patience / MILLISECOND))) != 0;
+}
+
+enum status run_tool(const struct tool *tool, char **output) {
+  *output = tb__allocate(1);
+  AUTO_CLOSE int log = memfd_create("output", MFD_CLOEXEC);
+  AUTO_FREE char *path = find_in_path(tool->argv[0]);
+  pid_t child = log < 0 || !path ? -1
+                                 : start_program(path, (char *const *)tool->argv, NULL, prepare_tool,
+                                                 &(struct logged_tool){tool, log});
+  if (child < 0)
+    return FAIL(STATUS_MACHINE, "cannot run %s: %m", tool->argv[0]);
+  if (!ends_within(child, tool->patience)) {
+    end_child(&child);
+    return FAIL(STATUS_MACHINE, "%s did not finish in %d s", tool->argv[0], (int)(tool->patience / SECOND));
+  }
+  int wait_status = reap(child);
+  size_t size = (size_t)larger(lseek(log, 0, SEEK_END), 0);
+  *output = tb__reallocate(*output, size + 1);
+  (*output)[tb__read_at(log, *output, size, 0) == (ssize_t)size ? size : 0] = '\0';
+  return wait_status ? FAIL(STATUS_MACHINE, "%s %s", tool->argv[0], describe_wait_status(wait_status)) : STATUS_OK;
+}
+
+char *find_in_path(const char *name) {
+  if (strchr(name, '/'))
+    return tb__format("%s", name);
+  AUTO_FREE char *folders = tb__format("%s", getenv("PATH") ? getenv("PATH") : "/usr/local/bin:/usr/bin:/bin");
+  for (char *rest = folders, *folder; (folder = strsep(&rest, ":"));) {
+    char *path = tb__format("%s/%s", *folder ? folder : ".", name);
+    struct stat status;
+    if (stat(path, &status) == 0 && S_ISREG(status.st_mode) && access(path, X_OK) == 0)
+      return path;
+    free(path);
+  }
+  errno = ENOENT;
+  return NULL;
+}

@@ -1,0 +1,43 @@
+/* Child processes that die with their parent, and running a tool for its output. */
+#ifndef SNAPSHOT_PROCESS_H
+#define SNAPSHOT_PROCESS_H
+
+#include "core/status.h"
+
+#include <sys/types.h>
+
+/* As fork, but the child is killed when this process ends, and starts with no signal blocked. */
+pid_t fork_bound(void);
+
+/* Runs a program as such a child; `prepare` comes just before exec. A NULL environment is the child's own. Returns -1,
+ * with errno set, if `prepare` or exec fails. */
+pid_t start_program(const char *path, char *const *argv, char *const *environment, bool (*prepare)(const void *),
+                    const void *context);
+
+/* Waits for a child, and returns its wait status. */
+int reap(pid_t child);
+
+/* Waits up to `patience` nanoseconds for a child to end, without reaping it. */
+bool ends_within(pid_t child, int64_t patience);
+
+/* Kills and reaps `*pid` if it is a child of this process, and sets it to 0. */
+void end_child(pid_t *pid);
+
+/* "exited with code 3", "was killed by SIGSEGV". Lasts until the next call. */
+const char *describe_wait_status(int wait_status);
+const char *signal_name(int number);
+
+struct tool {
+  const char *const *argv;
+  bool (*prepare)(const void *context); /* in the child, before exec; may be NULL. False, with errno: give up. */
+  const void *context;
+  int64_t patience; /* in nanoseconds */
+};
+
+/* Fails unless the tool exits with 0 in time. `*output` is what it wrote, for the caller to free, in either case. */
+enum status run_tool(const struct tool *tool, char **output);
+
+/* The file that a shell would run for `name`, for the caller to free; or NULL. */
+char *find_in_path(const char *name);
+
+#endif

@@ -1,0 +1,80 @@
+#include "snapshot/store.h"
+
+#include "snapshot/folder.h"
+#include "tracer/files.h"
+
+#include <blake2.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define HASH_BYTES 32
+#define STEP_BYTES 65536
+
+struct hash {
+  char hex[2 * HASH_BYTES + 1];
+};
+
+/* BLAKE2b of a regular file. Unless `copy` is -1, the same bytes are written there. */
+static bool hash_file(int fd, int copy, struct hash *hash) {
+  struct stat status;
+  if (fd < 0 || fstat(fd, &status) != 0 || !S_ISREG(status.st_mode))
+    return false;
+  blake2b_state state;
+  uint8_t bytes[STEP_BYTES];
+  blake2b_init(&state, HASH_BYTES);
+  for (off_t offset = 0, got = STEP_BYTES; got == STEP_BYTES; offset += got) {
+    got = tb__read_at(fd, bytes, STEP_BYTES, offset);
+    if (got < 0 || (copy >= 0 && !tb__write_all(copy, bytes, (size_t)got)))
+      return false;
+    blake2b_update(&state, bytes, (size_t)got);
+  }
+  blake2b_final(&state, bytes, HASH_BYTES);
+  for (size_t i = 0; i < HASH_BYTES; i++)
+    snprintf(hash->hex + 2 * i, 3, "%02x", bytes[i]);
+  return true;
+}
+
+static bool copy_in(int folder, int fd, struct hash *hash) {
+  AUTO_FREE char *partial = tb__format("%d.partial", getpid());
+  AUTO_CLOSE int copy = openat(folder, partial, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0700);
+  if (copy >= 0 && hash_file(fd, copy, hash) && renameat(folder, partial, folder, hash->hex) == 0)
+    return true;
+  int error = errno;
+  unlinkat(folder, partial, 0);
+  errno = error;
+  return false;
+}
+
+enum status store_add(int recording, const char *source, const char *path, json_t *files) {
+  mkdirat(recording, FILES_FOLDER, 0700);
+  AUTO_CLOSE int folder = openat(recording, FILES_FOLDER, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  AUTO_CLOSE int fd = open(source, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+  struct hash hash;
+  if (!hash_file(fd, -1, &hash) || (faccessat(folder, hash.hex, F_OK, 0) != 0 && !copy_in(folder, fd, &hash)))
+    return FAIL(STATUS_MACHINE, "cannot store a copy of %s: %m", path);
+  json_array_append_new(files, json_pack("{soss}", "path", bytes_to_json(path), "hash", hash.hex));
+  return STATUS_OK;
+}
+
+static bool has_content(int folder, const char *name, const json_t *file) {
+  AUTO_CLOSE int fd = openat(folder, name, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+  struct hash hash;
+  return hash_file(fd, -1, &hash) && strcmp(hash.hex, json_text(file, "hash")) == 0;
+}
+
+bool store_is_in_place(const json_t *file) {
+  AUTO_FREE char *path = bytes_from_json(json_object_get(file, "path"));
+  return has_content(AT_FDCWD, path, file);
+}
+
+enum status store_find(int recording, const json_t *file, char **name) {
+  *name = tb__format(FILES_FOLDER "/%s", json_text(file, "hash"));
+  if (has_content(recording, *name, file))
+    return STATUS_OK;
+  AUTO_FREE char *path = bytes_from_json(json_object_get(file, "path"));
+  return FAIL(STATUS_DAMAGED, "the recording is damaged: %s, its copy of %s, is missing or changed", *name, path);
+}

@@ -1,0 +1,128 @@
+#include "timetravel/locate.h"
+
+#include "timetravel/units.h"
+
+#define DAY (86400 * SECOND)
+
+static enum status out_of_range(const struct recording *recording, const char *text) {
+  if (!recording->last_turn)
+    return FAIL(STATUS_USAGE, "there is no turn %s: %s holds no turns", text, recording->path);
+  return FAIL(STATUS_USAGE, "there is no turn %s: %s holds turns %" PRIu64 " to %" PRIu64, text, recording->path,
+              recording->first_turn, recording->last_turn);
+}
+
+static int64_t time_of(struct tm clock, const struct turn_name *name) {
+  long offset = clock.tm_gmtoff;
+  clock.tm_isdst = -1;
+  return (name->has_zone ? timegm(&clock) - offset : mktime(&clock)) * SECOND + name->nanoseconds;
+}
+
+/* The last time, up to `end`, that the clock read so. */
+static int64_t latest_time_of_day(const struct turn_name *name, int64_t end) {
+  for (int64_t day = end + DAY;; day -= DAY) {
+    struct tm clock = name->clock, date;
+    gmtime_r(&(time_t){day / SECOND}, &date);
+    clock.tm_year = date.tm_year;
+    clock.tm_mon = date.tm_mon;
+    clock.tm_mday = date.tm_mday;
+    if (time_of(clock, name) <= end)
+      return time_of(clock, name);
+  }
+}
+
+struct time_search {
+  int64_t time;
+  uint64_t turn; /* the last that had begun by then */
+};
+
+/* Within a mark's span, turns are taken to be evenly spread. */
+static void narrow(void *context, const struct mark *mark) {
+  struct time_search *search = context;
+  if (search->time >= mark->time)
+    search->turn = mark->turns_begun;
+  else if (search->time >= mark->since)
+    search->turn += (uint64_t)((double)(mark->turns_begun - search->turn) * (double)(search->time - mark->since) /
+                               (double)(mark->time - mark->since));
+}
+
+static enum status locate_time(const struct recording *recording, const struct turn_name *name, const char *text,
+                               uint64_t *turn) {
+  int64_t start = (int64_t)json_count(recording->manifest, "started");
+  int64_t end = recording->outcome == OUTCOME_RUNNING ? tb__clock(CLOCK_REALTIME) : recording->last_mark.time;
+  if (!recording->last_turn)
+    return out_of_range(recording, text);
+  struct time_search search = {.time = name->kind == TURN_BEFORE_END ? end - name->nanoseconds
+                                       : name->kind == TURN_AT_TIME  ? time_of(name->clock, name)
+                                                                     : latest_time_of_day(name, end)};
+  if (search.time < start - start % SECOND || search.time > end) {
+    out_of_range(recording, text);
+    return FAIL(STATUS_USAGE, "%s, from %s to %s", tb__failure(), local_time(start).text, local_time(end).text);
+  }
+  struct segment_summary total;
+  TRY(recording_scan(recording, &total, narrow, &search));
+  *turn = larger(recording->first_turn, smaller(search.turn, recording->last_turn));
+  return STATUS_OK;
+}
+
+/* Finds a late snapshot that is surely before the actor's turn. One that lacks the actor may be after its death. */
+static enum status find_start(struct controller *controller, const struct turn_name *name, uint64_t *start) {
+  const struct recording *recording = &controller->recording;
+  *start = recording->first_turn;
+  for (size_t low = 0, high = recording->snapshot_count; low < high && !controller->from_start;) {
+    size_t middle = low + (high - low) / 2;
+    struct lookup found;
+    TRY(controller_start(controller, recording->snapshots[middle]));
+    TRY(replay_look_up(&controller->replay, &name->actor, &found));
+    if (found.count && found.turns < name->number && !controller->from_start) {
+      *start = recording->snapshots[middle];
+      low = middle + 1;
+    } else {
+      high = middle;
+    }
+  }
+  return STATUS_OK;
+}
+
+static enum status locate_actor_turn(struct controller *controller, const struct turn_name *name, const char *text,
+                                     uint64_t *turn) {
+  uint64_t start;
+  struct lookup found;
+  struct replay *replay = &controller->replay;
+  TRY(find_start(controller, name, &start));
+  TRY(controller_start(controller, start));
+  TRY(replay_run(replay, &(struct move){.target = UINT64_MAX, .actor = name->actor, .actor_turn = name->number}));
+  TRY(replay_look_up(replay, &name->actor, &found));
+  if (found.count > 1)
+    return FAIL(STATUS_USAGE,
+                "%s is not one turn: %" PRIu64 " actors have that name. Use an id, as in %" PRIu64 ":%" PRIu64, text,
+                found.count, found.id, name->number);
+  if ((*turn = replay->turn) <= controller->recording.last_turn)
+    return STATUS_OK;
+  if (found.count)
+    return FAIL(STATUS_USAGE, "there is no turn %s: that actor has turns 1 to %" PRIu64, text, found.turns);
+  return FAIL(STATUS_USAGE,
+              "there is no turn %s: no such actor ran, or it stopped sooner. `turnback log` names the actors", text);
+}
+
+static uint64_t landmark(const struct recording *recording, const struct turn_name *name) {
+  if (name->kind == TURN_NUMBER)
+    return 0;
+  return name->kind == TURN_FIRST ? recording->first_turn : recording->last_turn + (name->kind == TURN_END);
+}
+
+enum status locate_turn(struct controller *controller, const char *text, uint64_t *turn) {
+  const struct recording *recording = &controller->recording;
+  struct turn_name name;
+  TRY(parse_turn_name(text, &name));
+  if (name.kind == TURN_OF_ACTOR)
+    return locate_actor_turn(controller, &name, text, turn);
+  if (name.kind > TURN_OF_ACTOR)
+    return locate_time(recording, &name, text, turn);
+  if (name.kind == TURN_CRASH && !recording_crashed(recording))
+    return FAIL(STATUS_USAGE, "%s has no turn that crashed; `last` names its last turn", recording->path);
+
+  uint64_t base = landmark(recording, &name), last = recording->last_turn + (name.kind == TURN_END);
+  bool wrapped =
+      name.backward ? __builtin_sub_overflow(base, name.number, turn) : __builtin_add_overflow(base, name.number, turn);
+  return wrapped || *turn < recording->first_turn || *turn > last ? out_of_range(recording, text) : STATUS_OK;
+}

@@ -1,0 +1,10 @@
+/* Finds the number of a named turn in a recording. */
+#ifndef TIMETRAVEL_LOCATE_H
+#define TIMETRAVEL_LOCATE_H
+
+#include "timetravel/controller.h"
+
+/* Gives a retained turn or, for `end`, the number after the last. To find an actor's turn takes a replay. */
+enum status locate_turn(struct controller *controller, const char *text, uint64_t *turn);
+
+#endif

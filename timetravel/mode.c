@@ -1,0 +1,51 @@
+/* Picks the mode when the program starts: plain, recorded or replayed. The only part of this folder in the library. */
+#include "core/scheduler.h"
+#include "replay/engine.h"
+#include "snapshot/requests.h"
+#include "tracer/files.h"
+#include "tracer/tracing.h"
+
+#include <stdio.h>
+
+static int controller = -1;
+static bool replayed;
+
+/* Before main, and before the program's own constructors: it must not see the variable, nor its children inherit it. */
+__attribute__((constructor(101))) static void choose_mode(void) {
+  const char *mode = secure_getenv(MODE_VARIABLE), *numbers = mode ? strchr(mode, ':') : NULL;
+  if (!numbers)
+    return;
+  char *rest;
+  int socket = (int)strtol(numbers + 1, &rest, 10);
+  unsetenv(MODE_VARIABLE);
+  if (strncmp(mode, "record:", strlen("record:")) == 0 && *rest == ':')
+    tb__tracing_connect(socket, (int)strtol(rest + 1, NULL, 10));
+  else if (strncmp(mode, "replay:", strlen("replay:")) == 0)
+    controller = tb__move_aside(socket);
+}
+
+static void run_live(void) {
+  const struct seam *seam = tb__tracing.buffers ? tb__tracing_begin() : NULL;
+  tb__scheduler_start(seam);
+  if (seam && (controller = tb__serve_snapshots()) >= 0)
+    return; /* this is a restored clone */
+  tb__scheduler_join();
+  if (seam)
+    tb__tracing_end();
+}
+
+int tb_run(const tb_class *actor_class, const void *state, const tb_options *options) {
+  if (replayed)
+    tb__fatal("the program called tb_run a second time, which is not in the recording");
+  unsigned workers = controller >= 0 ? 1 : tb__tracing.buffers ? tb__tracing.buffers->wanted_workers : 0;
+  enum status status = tb__runtime_open(actor_class, state, options, workers);
+  if (status != STATUS_OK) {
+    fprintf(stderr, "turnback: %s\n", tb__failure());
+    return (int)status;
+  }
+  if (controller < 0)
+    run_live();
+  if ((replayed = controller >= 0))
+    tb__replay_serve(controller);
+  return tb__runtime_close();
+}
