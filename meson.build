@@ -60,3 +60,8 @@ handler_args = ['-Wno-unused-parameter']
 
 subdir('cli')
 subdir('examples')
+
+cmocka = dependency('cmocka', required: false)
+if cmocka.found()
+  subdir('tests')
+endif

@@ -54,7 +54,10 @@ void tb_promise_drop(tb_promise *promise) {
     return;
   if (!tb__worker)
     tb__outside_turn(__func__);
-  tb__promise_release(tb__worker, promise);
+  if (tb__worker->actor)
+    tb__lend(tb__worker, promise, false);
+  else
+    tb__promise_release(tb__worker, promise);
 }
 
 static struct envelope *post_value(struct worker *worker, tb_promise *promise, const tb_message *value,

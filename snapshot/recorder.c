@@ -84,7 +84,7 @@ static void take_note(struct recorder *recorder, const struct note *note) {
       give_up_if_failed(recorder, admit(recorder, note));
     bool welcome = is_recording(recorder) && note->pid == recorder->program;
     tb__note_send(recorder->socket, NOTE_WELCOME, welcome ? getpid() : 0, 0, NULL, MSG_DONTWAIT);
-  } else if (note->kind != NOTE_FILLING) {
+  } else if (note->kind != NOTE_LOOK) {
     if (is_recording(recorder))
       give_up_if_failed(recorder, drain_empty(&recorder->drain));
     if (is_recording(recorder))

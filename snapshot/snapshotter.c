@@ -58,7 +58,7 @@ int64_t snapshotter_poll(struct snapshotter *snapshotter, int socket) {
     return snapshotter->due;
   /* An idle service needs no new snapshot, and a turn that has already outlasted the wait is likely to again. */
   if (drain_turns_begun(drain) < drain->segment.first_turn || drain_has_turn_longer_than(drain, 2 * LAST_PATIENCE))
-    return INT64_MAX;
+    return now + snapshotter->period;
   snapshotter->asked = tb__note_send(socket, NOTE_SNAPSHOT, 0, snapshotter->patience, NULL, MSG_DONTWAIT);
   return INT64_MAX;
 }

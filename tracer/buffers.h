@@ -87,11 +87,11 @@ struct buffers {
 
 enum note_kind {
   /* From the program. */
-  NOTE_OBJECT,  /* `text` is the path of a loaded library; `value` is 1 for the dynamic loader */
-  NOTE_HELLO,   /* `pid`; `value` is its BUFFERS_VERSION. It waits for NOTE_WELCOME. */
-  NOTE_FILLING, /* a ring wants emptying */
-  NOTE_CLONED,  /* after a cut: `pid` is the clone, or -errno; `value` is the pause in nanoseconds */
-  NOTE_BUSY,    /* no safepoint was reached */
+  NOTE_OBJECT, /* `text` is the path of a loaded library; `value` is 1 for the dynamic loader */
+  NOTE_HELLO,  /* `pid`; `value` is its BUFFERS_VERSION. It waits for NOTE_WELCOME. */
+  NOTE_LOOK,   /* at the buffers: the run has started, or a ring is filling */
+  NOTE_CLONED, /* after a cut: `pid` is the clone, or -errno; `value` is the pause in nanoseconds */
+  NOTE_BUSY,   /* no safepoint was reached */
   /* From the recorder. */
   NOTE_WELCOME,  /* `pid` is the recorder, or 0 to say "run unrecorded" */
   NOTE_SNAPSHOT, /* `value` is how long to wait for a safepoint, in nanoseconds */

@@ -17,10 +17,11 @@ static int name_object(struct dl_phdr_info *object, size_t size, void *unused) {
   return 0;
 }
 
-/* A fork does not have the buffers, and is not recorded. */
+/* A fork does not have the buffers, and is not recorded. This also runs in forks of a restored clone, whose seam
+ * is replay's and must stay. */
 static void leave_in_child(void) {
   tb__tracing.buffers = NULL;
-  if (tb__worker)
+  if (tb__worker && !tb__worker->serial)
     tb__worker->seam = NULL;
 }
 

@@ -38,7 +38,7 @@ static bool wait_for_room(struct pen *pen, enum stream stream, size_t size) {
   for (unsigned naps = 0; naps < STALL_NAPS && !atomic_load(&tb__tracing.buffers->loss); naps++) {
     uint64_t tail = atomic_load_explicit(&pen->lane->tails[stream], memory_order_acquire);
     if (ring->head - tail >= NOTIFY_BYTES && naps % 64 == 0 &&
-        !tb__note_send(tb__tracing.socket, NOTE_FILLING, 0, 0, NULL, MSG_DONTWAIT) && errno != EAGAIN)
+        !tb__note_send(tb__tracing.socket, NOTE_LOOK, 0, 0, NULL, MSG_DONTWAIT) && errno != EAGAIN)
       return false;
     if (ring->head + size <= tail + RING_BYTES) {
       ring->limit = smaller(tail + RING_BYTES, ring->head + size + NOTIFY_BYTES);
@@ -265,6 +265,7 @@ const struct seam *tb__tracing_begin(void) {
   tb__blame_watch();
   atomic_store(&tb__tracing.buffers->ending, ENDING_INTERRUPTED);
   atomic_store(&tb__tracing.buffers->workers, tb__runtime.worker_count);
+  tb__note_send(tb__tracing.socket, NOTE_LOOK, 0, 0, NULL, MSG_DONTWAIT);
   return &tracing_seam;
 }
 

@@ -66,7 +66,7 @@ typedef struct tb_method {
 #define TB_METHODS(...) (const tb_method[]){__VA_ARGS__, {NULL, NULL}}
 /* clang-format on */
 
-/* A kind of actor. Make it `static const`. The three hooks are optional, and are not turns. */
+/* A kind of actor. Make it `static const`, at file scope. The three hooks are optional, and are not turns. */
 typedef struct tb_class {
   const char *name;
   size_t state_size;
@@ -174,7 +174,8 @@ TB_API const void *tb_result(const tb_message *value);
 /* In a callback: why the promise broke, for this turn. NULL if it did not. */
 TB_API const char *tb_error(void);
 
-/* Keep a promise to store it in an actor's state, and drop it when done, in a turn or in `destroy`. Both take NULL. */
+/* Keep a promise to store it in an actor's state, and drop it when done: in `destroy`, or in a turn, to whose end it
+ * then still lasts. Both take NULL. */
 TB_API tb_promise *tb_promise_keep(tb_promise *promise);
 TB_API void tb_promise_drop(tb_promise *promise);
 
@@ -185,7 +186,7 @@ TB_API tb_blob *tb_blob_new(const void *data, size_t size);
 TB_API const void *tb_blob_data(const tb_blob *blob);
 TB_API size_t tb_blob_size(const tb_blob *blob);
 TB_API tb_blob *tb_blob_keep(tb_blob *blob);
-TB_API void tb_blob_drop(tb_blob *blob);
+TB_API void tb_blob_drop(tb_blob *blob); /* at once, as free would */
 
 /* ---- System calls: how a turn reads the outside world, so that replay can give it the same answers. ---- */
 

@@ -1,0 +1,69 @@
+add_languages('cpp', native: false)
+
+subject = executable(
+  'subject',
+  'subjects/crash.c',
+  'subjects/oddities.c',
+  'subjects/race.c',
+  'subjects/random.c',
+  'subjects/scale.c',
+  'subjects/service.c',
+  'subjects/subject.c',
+  'subjects/unrecorded.c',
+  c_args: handler_args,
+  dependencies: turnback_dep,
+)
+from_cpp = executable(
+  'from_cpp',
+  'subjects/from_cpp.cpp',
+  cpp_args: '-Wno-missing-field-initializers',
+  include_directories: public_include,
+  link_with: libturnback.get_shared_lib(),
+)
+
+test_dependencies = [internal_dep, cmocka]
+support = static_library(
+  'support',
+  'core/script.c',
+  'support/history.c',
+  'support/support.c',
+  c_args: handler_args,
+  dependencies: test_dependencies,
+)
+common = {
+  'depends': [turnback, hello, bank, subject, from_cpp],
+  'env': {'TEST_BUILD': meson.project_build_root()},
+  'timeout': 600,
+}
+
+# The suite 'sanitized' is what .ci/run runs again under the sanitizers. The suite 'criu' needs a working CRIU.
+tests = [
+  ['snapshot/test_random_programs', 'criu'],
+  ['snapshot/test_snapshots', 'criu'],
+  ['snapshot/test_recorder', 'plain'],
+  ['core/test_actors', 'sanitized'],
+  ['core/test_misuse', 'sanitized'],
+  ['core/test_promises', 'sanitized'],
+  ['core/test_scheduler', 'sanitized'],
+  ['tracer/test_entry', 'sanitized'],
+  ['tracer/test_segment', 'sanitized'],
+  ['tracer/test_tracing', 'sanitized'],
+  ['replay/test_crash', 'plain'],
+  ['replay/test_divergence', 'sanitized'],
+  ['replay/test_exact', 'sanitized'],
+  ['replay/test_table', 'sanitized'],
+  ['timetravel/test_names', 'sanitized'],
+  ['cli/test_bad_input', 'sanitized'],
+  ['cli/test_output', 'plain'],
+]
+foreach each : tests
+  name = each[0]
+  program = executable(name.split('/')[1], name + '.c', c_args: handler_args, link_with: support, dependencies: test_dependencies)
+  test(name, program, suite: each[1], kwargs: common)
+  if name == 'snapshot/test_snapshots'
+    test(name + ' unprivileged', find_program('support/unprivileged'), args: program, suite: 'criu', kwargs: common)
+  endif
+endforeach
+
+memory = executable('memory', 'bench/memory.c', c_args: handler_args, link_with: support, dependencies: test_dependencies)
+benchmark('memory', memory, kwargs: common)
