@@ -129,7 +129,7 @@ struct actor **tb__actors_by_id(bool (*wanted)(const struct actor *), size_t *co
       *APPEND(actors, *count) = actor;
   }
   if (actors)
-    qsort(actors, *count, sizeof(struct actor *), compare_ids);
+    qsort(actors, *count, sizeof(void *), compare_ids);
   return actors;
 }
 

@@ -21,6 +21,13 @@
 void tb__free_at(void *pointer_address);
 void tb__close_at(int *fd); /* leaves -1 there, and keeps errno */
 
+/* Moves a descriptor out of such a variable. */
+static inline int take_fd(int *fd) {
+  int taken = *fd;
+  *fd = -1;
+  return taken;
+}
+
 /* For a broken rule of the API, or no memory: a turn has no caller to tell, so this prints and aborts. */
 _Noreturn void tb__fatal(const char *format, ...) PRINTF(1, 2);
 

@@ -5,9 +5,9 @@
 
 #if defined(__SANITIZE_ADDRESS__)
 #include <sanitizer/lsan_interface.h>
+#define SCAN_FOR_LEAKS(chunk, how) __lsan_##how##_root_region(chunk, POOL_CHUNK_BYTES)
 #else
-#define __lsan_register_root_region(start, size) ((void)0)
-#define __lsan_unregister_root_region(start, size) ((void)0)
+#define SCAN_FOR_LEAKS(chunk, how) ((void)0)
 #endif
 
 struct chunk {
@@ -41,7 +41,7 @@ static struct chunk *map_chunk(void) {
   munmap(region, (size_t)(start - region));
   if (after)
     munmap(start + POOL_CHUNK_BYTES, after);
-  __lsan_register_root_region(start, POOL_CHUNK_BYTES);
+  SCAN_FOR_LEAKS(start, register);
   return (struct chunk *)start;
 }
 
@@ -112,7 +112,7 @@ void tb__pools_close(void) {
   for (struct depot *depot = depots; depot < depots + POOL_KINDS; depot++) {
     for (struct chunk *chunk = depot->newest, *previous; chunk; chunk = previous) {
       previous = chunk->previous;
-      __lsan_unregister_root_region(chunk, POOL_CHUNK_BYTES);
+      SCAN_FOR_LEAKS(chunk, unregister);
       munmap(chunk, POOL_CHUNK_BYTES);
     }
     *depot = (struct depot){0};

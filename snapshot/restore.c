@@ -87,8 +87,7 @@ enum status restore_clone(const struct restore_request *request, struct restored
     end_child(&keeper);
     return status;
   }
-  *restored = (struct restored){.keeper = keeper, .reports = reports, .socket = ours};
-  reports = ours = -1;
+  *restored = (struct restored){.keeper = keeper, .reports = take_fd(&reports), .socket = take_fd(&ours)};
   return STATUS_OK;
 }
 
