@@ -71,8 +71,7 @@ static enum status try_candidates(const char *folder, char **criu, char **versio
   return FAIL(STATUS_MACHINE, "%s. To mend that, " CRIU_REMEDY, first_failure ? first_failure : "no CRIU was found");
 }
 
-enum status probe_criu(char **criu, char **version) {
-  *criu = *version = NULL;
+static enum status probe(char **criu, char **version) {
   if (!tb__can_clone())
     return FAIL(STATUS_MACHINE, "this turnback was built with a sanitizer. To mend that, use a plain build");
   TRY(namespace_check());
@@ -85,5 +84,18 @@ enum status probe_criu(char **criu, char **version) {
   AUTO_FREE char *folder = tb__format("%s/images", scratch);
   enum status status = try_candidates(folder, criu, version);
   folder_remove(AT_FDCWD, scratch);
+  return status;
+}
+
+/* Ctrl-C takes effect once the scratch folder is gone. */
+enum status probe_criu(char **criu, char **version) {
+  sigset_t held, before;
+  sigemptyset(&held);
+  sigaddset(&held, SIGINT);
+  sigaddset(&held, SIGTERM);
+  sigprocmask(SIG_BLOCK, &held, &before);
+  *criu = *version = NULL;
+  enum status status = probe(criu, version);
+  sigprocmask(SIG_SETMASK, &before, NULL);
   return status;
 }

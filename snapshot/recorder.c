@@ -235,35 +235,40 @@ static enum status run(struct recorder *recorder, const char *path) {
   return STATUS_OK;
 }
 
+static enum status cannot_make(const char *folder) {
+  if (errno == EEXIST)
+    return FAIL(STATUS_USAGE, "%s exists already, and is never overwritten; name another with -o", folder);
+  return FAIL(STATUS_USAGE, "cannot make %s: %m", folder);
+}
+
 /* The folder is locked for as long as it is written: that is how a reader tells "running" from "cut". */
 static enum status record_into_folder(struct recorder *recorder, const char *path) {
   const struct record_request *request = recorder->request;
-  if ((recorder->folder = open(request->folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC)) < 0)
-    return FAIL(STATUS_MACHINE, "cannot open %s: %m", request->folder);
+  if (mkdir(request->folder, 0700) != 0 || (recorder->folder = open(request->folder, O_RDONLY | O_CLOEXEC)) < 0)
+    return cannot_make(request->folder);
   flock(recorder->folder, LOCK_EX);
-  snapshotter_open(&recorder->snapshotter, request->snapshot_period, &recorder->drain, request->observer);
   enum status status = drain_open(&recorder->drain, recorder->folder, request->workers);
   if (status == STATUS_OK)
     status = run(recorder, path);
-  snapshotter_close(&recorder->snapshotter);
   drain_close(&recorder->drain);
+  if (status != STATUS_OK)
+    folder_remove(AT_FDCWD, request->folder);
   return status;
 }
 
 enum status record_program(const struct record_request *request, int *wait_status) {
   AUTO_FREE char *path = NULL;
   TRY(program_find(request->argv[0], &path));
-  if (mkdir(request->folder, 0700) != 0)
-    return errno == EEXIST ? FAIL(STATUS_USAGE, "%s exists already, and is never overwritten; name another with -o",
-                                  request->folder)
-                           : FAIL(STATUS_USAGE, "cannot make %s: %m", request->folder);
+  /* Refuse before the check of CRIU, but make the folder after it, so that Ctrl-C meanwhile leaves nothing. */
+  if (mkdir(request->folder, 0700) != 0 || rmdir(request->folder) != 0)
+    return cannot_make(request->folder);
 
   AUTO_FREE struct recorder *recorder = tb__allocate(sizeof *recorder);
-  *recorder =
-      (struct recorder){.request = request, .socket = -1, .signals = -1, .loader = -1, .libraries = json_array()};
+  *recorder = (struct recorder){
+      .request = request, .folder = -1, .socket = -1, .signals = -1, .loader = -1, .libraries = json_array()};
+  snapshotter_open(&recorder->snapshotter, request->snapshot_period, &recorder->drain, request->observer);
   enum status status = record_into_folder(recorder, path);
-  if (status != STATUS_OK)
-    folder_remove(AT_FDCWD, request->folder);
+  snapshotter_close(&recorder->snapshotter);
   *wait_status = recorder->wait_status;
   tb__close_at(&recorder->folder);
   tb__close_at(&recorder->socket);
