@@ -59,12 +59,14 @@ static void print_as_json(const struct facts *facts, const char *program) {
   json_t *bytes = json_pack("{sIsIsIsIsI}", "trace", (json_int_t)facts->trace_bytes, "data",
                             (json_int_t)facts->data_bytes, "snapshots", (json_int_t)facts->snapshot_bytes, "files",
                             (json_int_t)facts->file_bytes, "total", (json_int_t)facts->total_bytes);
-  json_auto_t *info =
-      json_pack("{sIsosssisIsIsososos[]}", "format", (json_int_t)json_count(recording->manifest, "format"), "program",
-                text_to_json(program), "started", utc_time((int64_t)json_count(recording->manifest, "started")).text,
-                "workers", (int)recording->last_mark.workers, "first_turn", (json_int_t)recording->first_turn,
-                "last_turn", (json_int_t)recording->last_turn, "outcome", outcome_json(recording), "bytes", bytes,
-                "snapshots", snapshots, "gaps");
+  json_t *outcome = outcome_json(recording);
+  if (recording_suspects(recording) > 1)
+    json_object_set_new(outcome, "candidates", json_integer(recording->last_mark.unfinished_count));
+  json_auto_t *info = json_pack(
+      "{sIsosssisIsIsososos[]}", "format", (json_int_t)json_count(recording->manifest, "format"), "program",
+      text_to_json(program), "started", utc_time((int64_t)json_count(recording->manifest, "started")).text, "workers",
+      (int)recording->last_mark.workers, "first_turn", (json_int_t)recording->first_turn, "last_turn",
+      (json_int_t)recording->last_turn, "outcome", outcome, "bytes", bytes, "snapshots", snapshots, "gaps");
   json_dumpf(info, stdout, JSON_ENSURE_ASCII | JSON_REAL_PRECISION(6));
   end_line();
 }

@@ -23,6 +23,8 @@ static enum status reproduce(struct controller *controller, const struct argumen
     say("replayed turns %s to %s; %s", grouped(from).text, grouped(to - 1).text, ending);
   else
     say("replayed no turns; %s", ending);
+  if (!controller->recording.last_mark.blame && controller->replay.fatal_turn)
+    say("turn %s is the one that does that", grouped(controller->replay.fatal_turn).text);
   return STATUS_OK;
 }
 

@@ -50,6 +50,9 @@ char *outcome_in_words(const struct recording *recording) {
   if (recording->outcome == OUTCOME_CHECK)
     return tb__format("an actor failed its check in turn %s", last.text);
   const char *ending = describe_wait_status(recording->wait_status);
+  if (recording_suspects(recording) > 1)
+    return tb__format("the program %s during turn %s or one of the %u before it, which were running too", ending,
+                      last.text, mark->unfinished_count - 1);
   if (mark->unfinished_count)
     return tb__format("the program %s %s turn %s%s", ending, mark->blame ? "in" : "during", last.text,
                       mark->blame == BLAME_CALL ? ", inside a system call" : "");

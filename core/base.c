@@ -1,5 +1,7 @@
 #include "core/base.h"
 
+#include "core/arch.h"
+
 #include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -40,6 +42,11 @@ void *tb__allocate(size_t size) {
 
 void *tb__reallocate(void *memory, size_t size) {
   return or_die(realloc(memory, size ? size : 1));
+}
+
+void *tb__allocate_aligned(size_t size) {
+  void *memory;
+  return or_die(posix_memalign(&memory, CACHE_LINE, size ? size : 1) == 0 ? memory : NULL);
 }
 
 char *tb__format(const char *format, ...) {

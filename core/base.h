@@ -33,6 +33,7 @@ _Noreturn void tb__fatal(const char *format, ...) PRINTF(1, 2);
 
 void *tb__allocate(size_t size) __attribute__((returns_nonnull)); /* zeroed */
 void *tb__reallocate(void *memory, size_t size) __attribute__((returns_nonnull));
+void *tb__allocate_aligned(size_t size) __attribute__((returns_nonnull)); /* to a cache line; not zeroed */
 char *tb__format(const char *format, ...) PRINTF(1, 2) __attribute__((returns_nonnull));
 
 /* Returns `items`, moved if need be, with room for item number `count`. The array must only ever grow by this. */

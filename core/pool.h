@@ -54,10 +54,11 @@ static inline enum pool_kind pool_kind_for(size_t size) {
 #endif
 }
 
-/* `pools` is the calling worker's array of POOL_KINDS. `size` matters only to POOL_HEAP. */
+/* `pools` is the calling worker's array of POOL_KINDS. `size` matters only to POOL_HEAP. A block is aligned
+ * for any type of its size, up to 64 bytes. */
 static inline void *pool_take(struct pool *pools, enum pool_kind kind, size_t size) {
   if (UNLIKELY(kind == POOL_HEAP))
-    return tb__reallocate(NULL, size);
+    return tb__allocate_aligned(size);
   struct pool *pool = &pools[kind];
   if (UNLIKELY(!pool->free))
     tb__pool_refill(pool, kind);

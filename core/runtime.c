@@ -4,7 +4,10 @@
 #include "core/outbox.h"
 #include "core/scheduler.h"
 
+#include <errno.h>
 #include <sched.h>
+
+#define DEFAULT_STACK_BYTES ((size_t)8 << 20)
 
 struct runtime tb__runtime;
 _Thread_local struct worker *tb__worker;
@@ -47,9 +50,7 @@ enum status tb__runtime_open(const tb_class *actor_class, const void *state, con
     tb__fatal("tb_run was called while it was running");
   if (!workers)
     TRY(choose_workers(options, &workers));
-  struct worker *all = aligned_alloc(CACHE_LINE, workers * sizeof *all);
-  if (!all)
-    tb__fatal("out of memory");
+  struct worker *all = tb__allocate_aligned(workers * sizeof *all);
   memset(all, 0, workers * sizeof *all);
   for (unsigned i = 0; i < workers; i++) {
     all[i].index = i;
@@ -57,8 +58,20 @@ enum status tb__runtime_open(const tb_class *actor_class, const void *state, con
   }
   struct actor *first = tb__actor_first(all, actor_class, state);
   tb__runtime = (struct runtime){.workers = all, .worker_count = workers, .first_actor = first};
+  tb__runtime.stack_size = options && options->stack_size ? options->stack_size : DEFAULT_STACK_BYTES;
   mailbox_push(&first->mailbox, tb__start_envelope(all, first));
   return STATUS_OK;
+}
+
+pthread_t tb__start_turn_thread(void *(*function)(void *), void *argument) {
+  pthread_attr_t attributes;
+  pthread_t thread;
+  pthread_attr_init(&attributes);
+  if ((errno = pthread_attr_setstacksize(&attributes, tb__runtime.stack_size)) ||
+      (errno = pthread_create(&thread, &attributes, function, argument)))
+    tb__fatal("cannot start a worker with a stack of %zu bytes: %m", tb__runtime.stack_size);
+  pthread_attr_destroy(&attributes);
+  return thread;
 }
 
 static void discard(struct worker *worker, struct envelope *envelope) {
@@ -89,7 +102,7 @@ struct worker *tb__runtime_serialize(const struct seam *seam) {
 }
 
 int tb__runtime_close(void) {
-  struct worker *worker = tb__runtime.workers;
+  struct worker *worker = tb__worker = tb__runtime.workers;
   if (!worker->serial)
     tb__runtime_serialize(NULL);
   tb__actors_close(worker);

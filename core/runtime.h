@@ -53,6 +53,7 @@ struct worker {
 struct runtime {
   struct worker *workers;
   unsigned worker_count;
+  size_t stack_size;
   struct actor *first_actor;
   bool exiting; /* tb_exit was called */
   int exit_code;
@@ -66,6 +67,9 @@ extern _Thread_local struct worker *tb__worker __attribute__((tls_model("initial
 /* Makes the workers and the first actor, with tb_start in its mailbox. `workers`, unless 0, overrides the rest. */
 enum status tb__runtime_open(const tb_class *actor_class, const void *state, const tb_options *options,
                              unsigned workers);
+
+/* A thread with the stack that turns get. */
+pthread_t tb__start_turn_thread(void *(*function)(void *), void *argument);
 
 /* Makes the calling thread the only worker, and returns it. No worker thread may be running: they have ended, or were
  * never started, or this is a clone. External messages are discarded, because replay takes them from the trace. */

@@ -210,8 +210,7 @@ void tb__scheduler_start(const struct seam *seam) {
   for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
     struct worker *worker = &tb__runtime.workers[i];
     worker->seam = seam;
-    if ((errno = pthread_create(&worker->thread, NULL, work, worker)))
-      tb__fatal("cannot start worker %u of %u: %m", i + 1, tb__runtime.worker_count);
+    worker->thread = tb__start_turn_thread(work, worker);
   }
 }
 

@@ -242,9 +242,8 @@ static bool obey(enum control_kind command, struct reader *fields) {
   return command != CONTROL_FINISH;
 }
 
-void tb__replay_serve(int socket) {
-  setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
-  engine.channel.socket = tb__move_aside(socket);
+static void *serve(void *unused) {
+  (void)unused;
   tb__write_number(tb__channel_begin(&engine.channel, CONTROL_HELLO), CONTROL_VERSION);
   send_record();
   enum control_kind command;
@@ -254,4 +253,11 @@ void tb__replay_serve(int socket) {
       if (!tb__channel_fill(&engine.channel))
         _exit(0);
   } while (obey(command, &fields));
+  return NULL;
+}
+
+void tb__replay_serve(int socket) {
+  setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+  engine.channel.socket = tb__move_aside(socket);
+  pthread_join(tb__start_turn_thread(serve, NULL), NULL);
 }

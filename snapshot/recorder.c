@@ -149,13 +149,12 @@ static void follow_program(struct recorder *recorder) {
   int64_t next_tick = 0, next_poll = INT64_MAX;
   while (recorder->program) {
     wait_for_news(recorder, next_poll < next_tick ? next_poll : next_tick);
-    int64_t now = tb__clock(CLOCK_MONOTONIC);
-    bool tick = now >= next_tick;
-    if (tick)
-      next_tick = now + TICK_PERIOD;
+    bool tick = tb__clock(CLOCK_MONOTONIC) >= next_tick;
     if (is_recording(recorder))
       give_up_if_failed(recorder, tick ? drain_tick(&recorder->drain) : drain_empty(&recorder->drain));
-    next_poll = is_recording(recorder) ? snapshotter_poll(&recorder->snapshotter, recorder->socket) : INT64_MAX;
+    if (tick)
+      next_tick = tb__clock(CLOCK_MONOTONIC) + TICK_PERIOD;
+    next_poll = is_recording(recorder) ? snapshotter_poll(&recorder->snapshotter) : INT64_MAX;
   }
   take_notes(recorder);
 }

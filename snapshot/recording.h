@@ -36,6 +36,11 @@ uint64_t recording_snapshot_before(const struct recording *recording, uint64_t t
 /* Whether a signal, a failed check or a call to exit inside a turn ended it. The last turn is then the crash. */
 bool recording_crashed(const struct recording *recording);
 
+/* How many of the last turns may be to blame for the program's death. */
+static inline unsigned recording_suspects(const struct recording *recording) {
+  return recording->last_mark.blame ? 1 : recording->last_mark.unfinished_count;
+}
+
 /* Scans every segment. `visit`, unless NULL, gets each mark; `total` gets the sums of their bytes. */
 enum status recording_scan(const struct recording *recording, struct segment_summary *total,
                            void (*visit)(void *context, const struct mark *mark), void *context);

@@ -7,17 +7,17 @@
 #include <errno.h>
 
 int tb__serve_snapshots(void) {
-  int socket = tb__tracing.socket;
-  for (struct note note; tb__note_receive(socket, &note, 0);) {
-    if (note.kind != NOTE_SNAPSHOT)
-      continue;
+  struct buffers *buffers = tb__tracing.buffers;
+  while (tb__request_take(buffers) == REQUEST_SNAPSHOT) {
+    if (!tb__tracing_tell(NOTE_LOOK, 0, 0))
+      break; /* no one would hear of the clone */
     if (!tb__can_clone()) {
-      tb__note_send(socket, NOTE_CLONED, -ENOTSUP, 0, NULL, 0);
+      tb__tracing_tell(NOTE_CLONED, -ENOTSUP, 0);
       continue;
     }
     int64_t start = tb__clock(CLOCK_MONOTONIC);
-    if (!tb__safepoint_begin(note.value)) {
-      tb__note_send(socket, NOTE_BUSY, 0, 0, NULL, 0);
+    if (!tb__safepoint_begin(buffers->patience)) {
+      tb__tracing_tell(NOTE_BUSY, 0, 0);
       continue;
     }
     tb__tracing_cut();
@@ -27,7 +27,7 @@ int tb__serve_snapshots(void) {
     int64_t pause = tb__clock(CLOCK_MONOTONIC) - start;
     tb__safepoint_end();
     tb__clone_hand_over(&clone);
-    tb__note_send(socket, NOTE_CLONED, clone.pid, pause, NULL, 0);
+    tb__tracing_tell(NOTE_CLONED, clone.pid, pause);
   }
   return -1;
 }

@@ -7,7 +7,6 @@
 #include <stdio.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
-#include <sys/socket.h>
 #include <unistd.h>
 
 /* A safepoint holds up the other workers while it waits for a turn. The wait starts short, and doubles with each
@@ -47,7 +46,7 @@ void snapshotter_close(struct snapshotter *snapshotter) {
   free(snapshotter->criu);
 }
 
-int64_t snapshotter_poll(struct snapshotter *snapshotter, int socket) {
+int64_t snapshotter_poll(struct snapshotter *snapshotter) {
   const struct drain *drain = snapshotter->drain;
   int64_t now = tb__clock(CLOCK_MONOTONIC);
   if (!snapshotter->criu || !drain->workers || snapshotter->asked || snapshotter->job)
@@ -57,9 +56,10 @@ int64_t snapshotter_poll(struct snapshotter *snapshotter, int socket) {
   if (now < snapshotter->due)
     return snapshotter->due;
   /* An idle service needs no new snapshot, and a turn that has already outlasted the wait is likely to again. */
-  if (drain_turns_begun(drain) < drain->segment.first_turn || drain_has_turn_longer_than(drain, 2 * LAST_PATIENCE))
+  if (drain_turns_begun(drain) < drain->segment.first_turn || drain->oldest_turn > 2 * LAST_PATIENCE)
     return now + snapshotter->period;
-  snapshotter->asked = tb__note_send(socket, NOTE_SNAPSHOT, 0, snapshotter->patience, NULL, MSG_DONTWAIT);
+  drain->buffers->patience = snapshotter->patience;
+  snapshotter->asked = tb__request_post(drain->buffers, REQUEST_SNAPSHOT);
   return INT64_MAX;
 }
 

@@ -29,7 +29,7 @@ void snapshotter_open(struct snapshotter *snapshotter, int64_t period, const str
 void snapshotter_close(struct snapshotter *snapshotter);
 
 /* Asks the program for a snapshot if one is due. Returns when to call again at the latest, on the monotonic clock. */
-int64_t snapshotter_poll(struct snapshotter *snapshotter, int socket);
+int64_t snapshotter_poll(struct snapshotter *snapshotter);
 
 /* Takes the program's answer. The lanes have been emptied since it came, so the cut has been followed. */
 void snapshotter_answered(struct snapshotter *snapshotter, const struct note *note);

@@ -104,7 +104,13 @@ static enum status check_ending(struct replay *replay) {
     return ended_otherwise(replay, "calls tb_run");
   if (!replay->gone)
     TRY(replay_finish(replay));
-  return compare_endings(replay, replay->wait_status);
+  enum status status = compare_endings(replay, replay->wait_status);
+  if (status == STATUS_OK || !replay->restored_from)
+    return status;
+  replay->observer->warn("every turn was reproduced, but after tb_run the program %s, unlike when recorded. A snapshot "
+                         "holds no open files, which may be why; --from-start checks the ending too",
+                         describe_wait_status(replay->wait_status));
+  return STATUS_OK;
 }
 
 enum status controller_reproduce(struct controller *controller, uint64_t from, uint64_t to) {

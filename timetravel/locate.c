@@ -65,15 +65,15 @@ static enum status locate_time(const struct recording *recording, const struct t
 }
 
 /* Finds a late snapshot that is surely before the actor's turn. One that lacks the actor may be after its death. */
-static enum status find_start(struct controller *controller, const struct turn_name *name, uint64_t *start) {
+static enum status find_start(struct controller *controller, const struct move *move, uint64_t *start) {
   const struct recording *recording = &controller->recording;
   *start = recording->first_turn;
   for (size_t low = 0, high = recording->snapshot_count; low < high && !controller->from_start;) {
     size_t middle = low + (high - low) / 2;
     struct lookup found;
     TRY(controller_start(controller, recording->snapshots[middle]));
-    TRY(replay_look_up(&controller->replay, &name->actor, &found));
-    if (found.count && found.turns < name->number && !controller->from_start) {
+    TRY(replay_look_up(&controller->replay, &move->actor, &found));
+    if (found.count && found.turns < move->actor_turn && !controller->from_start) {
       *start = recording->snapshots[middle];
       low = middle + 1;
     } else {
@@ -83,25 +83,41 @@ static enum status find_start(struct controller *controller, const struct turn_n
   return STATUS_OK;
 }
 
+static enum status run_to_actor_turn(struct controller *controller, uint64_t start, const struct move *move,
+                                     struct lookup *found) {
+  TRY(controller_start(controller, start));
+  TRY(replay_run(&controller->replay, move));
+  return replay_look_up(&controller->replay, &move->actor, found);
+}
+
+/* A name means the first actor to take a turn under it. That does not depend on where the snapshots are. */
+static enum status find_id(struct controller *controller, const char *text, struct actor_name *actor) {
+  struct lookup found;
+  TRY(run_to_actor_turn(controller, controller->recording.first_turn,
+                        &(struct move){.target = UINT64_MAX, .actor = *actor, .actor_turn = 1}, &found));
+  if (controller->replay.turn > controller->recording.last_turn)
+    return FAIL(STATUS_USAGE, "there is no turn %s: no actor of that name ran. `turnback log` names the actors", text);
+  actor->id = json_count(json_object_get(controller->replay.position, "actor"), "id");
+  if (found.count > 1)
+    return FAIL(STATUS_USAGE, "%s is not one turn: %" PRIu64 " actors have that name. Use an id, such as %" PRIu64,
+                text, found.count, actor->id);
+  return STATUS_OK;
+}
+
 static enum status locate_actor_turn(struct controller *controller, const struct turn_name *name, const char *text,
                                      uint64_t *turn) {
+  struct move move = {.target = UINT64_MAX, .actor = name->actor, .actor_turn = name->number};
   uint64_t start;
   struct lookup found;
-  struct replay *replay = &controller->replay;
-  TRY(find_start(controller, name, &start));
-  TRY(controller_start(controller, start));
-  TRY(replay_run(replay, &(struct move){.target = UINT64_MAX, .actor = name->actor, .actor_turn = name->number}));
-  TRY(replay_look_up(replay, &name->actor, &found));
-  if (found.count > 1)
-    return FAIL(STATUS_USAGE,
-                "%s is not one turn: %" PRIu64 " actors have that name. Use an id, as in %" PRIu64 ":%" PRIu64, text,
-                found.count, found.id, name->number);
-  if ((*turn = replay->turn) <= controller->recording.last_turn)
+  if (!move.actor.id)
+    TRY(find_id(controller, text, &move.actor));
+  TRY(find_start(controller, &move, &start));
+  TRY(run_to_actor_turn(controller, start, &move, &found));
+  if ((*turn = controller->replay.turn) <= controller->recording.last_turn)
     return STATUS_OK;
   if (found.count)
     return FAIL(STATUS_USAGE, "there is no turn %s: that actor has turns 1 to %" PRIu64, text, found.turns);
-  return FAIL(STATUS_USAGE,
-              "there is no turn %s: no such actor ran, or it stopped sooner. `turnback log` names the actors", text);
+  return FAIL(STATUS_USAGE, "there is no turn %s: actor %" PRIu64 " stopped sooner, or never ran", text, move.actor.id);
 }
 
 static uint64_t landmark(const struct recording *recording, const struct turn_name *name) {
@@ -120,6 +136,12 @@ enum status locate_turn(struct controller *controller, const char *text, uint64_
     return locate_time(recording, &name, text, turn);
   if (name.kind == TURN_CRASH && !recording_crashed(recording))
     return FAIL(STATUS_USAGE, "%s has no turn that crashed; `last` names its last turn", recording->path);
+
+  if (name.kind == TURN_CRASH && recording_suspects(recording) > 1)
+    controller->observer->warn(
+        "the last %u turns were all running when the program died, and `crash` is the one that had run longest. "
+        "`turnback replay` names any that kills it",
+        recording_suspects(recording));
 
   uint64_t base = landmark(recording, &name), last = recording->last_turn + (name.kind == TURN_END);
   bool wrapped =

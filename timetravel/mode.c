@@ -6,8 +6,10 @@
 #include "tracer/tracing.h"
 
 #include <stdio.h>
+#include <unistd.h>
 
 static int controller = -1;
+static pid_t started_as;
 static bool replayed;
 
 /* Before main, and before the program's own constructors: it must not see the variable, nor its children inherit it. */
@@ -22,9 +24,13 @@ __attribute__((constructor(101))) static void choose_mode(void) {
     tb__tracing_connect(socket, (int)strtol(rest + 1, NULL, 10));
   else if (strncmp(mode, "replay:", strlen("replay:")) == 0)
     controller = tb__move_aside(socket);
+  started_as = getpid();
 }
 
 static void run_live(void) {
+  if (tb__tracing.forked)
+    fputs("turnback: this fork of the recorded program runs unrecorded; have the program stay in the foreground\n",
+          stderr);
   const struct seam *seam = tb__tracing.buffers ? tb__tracing_begin() : NULL;
   tb__scheduler_start(seam);
   if (seam && (controller = tb__serve_snapshots()) >= 0)
@@ -35,6 +41,8 @@ static void run_live(void) {
 }
 
 int tb_run(const tb_class *actor_class, const void *state, const tb_options *options) {
+  if (controller >= 0 && !replayed && getpid() != started_as)
+    _exit(0); /* this fork's run is not in the recording */
   if (replayed)
     tb__fatal("the program called tb_run a second time, which is not in the recording");
   unsigned workers = controller >= 0 ? 1 : tb__tracing.buffers ? tb__tracing.buffers->wanted_workers : 0;

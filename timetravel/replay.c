@@ -8,6 +8,7 @@
 #include <poll.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #define WATCH_PERIOD (100 * MILLISECOND)
@@ -167,7 +168,9 @@ static enum status follow_move(struct replay *replay, const struct move *move) {
     } else if (kind == CONTROL_ATTEMPT) {
       replay->attempt.turn = tb__read_number(&fields);
       replay->attempt.result = tb__read_number(&fields);
-      replay->attempt.wait_status = (int)tb__read_number(&fields);
+      replay->attempt.wait_status = (int)tb__read_number(&fields) & ~WCOREFLAG;
+      if (replay->attempt.result == ATTEMPT_DIED && replay->attempt.wait_status == replay->recording->wait_status)
+        replay->fatal_turn = replay->attempt.turn;
     }
     TRY(expect(replay, &kind, &fields));
   }

@@ -24,6 +24,7 @@ struct replay {
   uint64_t turn;          /* the position */
   uint64_t goal;          /* of the move in progress */
   json_t *position;       /* that turn, as read_turn gives it; set by replay_run */
+  uint64_t fatal_turn;    /* the latest unfinished turn that, when tried, ended the program as in the recording; or 0 */
   struct {
     uint64_t turn; /* 0: none */
     enum attempt result;

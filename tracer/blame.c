@@ -3,16 +3,25 @@
 #include "tracer/tracing.h"
 
 #include <signal.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #define HANDLER_STACK_BYTES ((size_t)64 << 10)
 
 static char *handler_stacks;
+static struct sigaction programs_actions[NSIG];
 
 static void blame(const struct worker *worker, enum blame kind) {
-  uint32_t none = 0;
-  if (tb__tracing.buffers)
-    atomic_compare_exchange_strong(&tb__tracing.buffers->blame, &none, worker->index << 8 | kind);
+  struct buffers *buffers = tb__tracing.buffers;
+  if (!buffers)
+    return;
+  struct lane *lane = &buffers->lanes[worker->index];
+  uint32_t turn = atomic_load(&lane->progress) >> PROGRESS_TURNS_SHIFT;
+  if (lane->blame && lane->blamed_turn == turn)
+    return; /* a failed check goes on to abort */
+  lane->blame = kind;
+  lane->blamed_turn = turn;
+  lane->blame_order = atomic_fetch_add(&buffers->blames, 1);
 }
 
 static void blame_this_turn(void) {
@@ -25,24 +34,33 @@ void tb__blame_check(struct worker *worker) {
   blame(worker, BLAME_CHECK);
 }
 
-/* The signal's action is the default again by now. A fault happens anew on return; any other signal is raised anew. */
+/* Then does what would have been done without it. A fault happens anew on return; any other signal is raised anew. */
 static void on_fatal_signal(int number, siginfo_t *info, void *context) {
-  (void)context;
+  const struct sigaction *action = &programs_actions[number];
   bool fault = info->si_code > 0;
-  if (fault || info->si_pid == getpid())
+  if (fault || info->si_pid == syscall(SYS_getpid))
     blame_this_turn();
-  if (!fault || number == SIGTRAP)
-    raise(number);
+  if (action->sa_handler == SIG_DFL) {
+    sigaction(number, action, NULL);
+    if (!fault || number == SIGTRAP)
+      raise(number);
+  } else if (action->sa_flags & SA_SIGINFO) {
+    action->sa_sigaction(number, info, context);
+  } else {
+    action->sa_handler(number);
+  }
 }
 
 void tb__blame_watch(void) {
   static const int fatal[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGTRAP};
-  struct sigaction action = {.sa_sigaction = on_fatal_signal,
-                             .sa_flags = (int)(SA_SIGINFO | SA_ONSTACK | SA_RESETHAND)};
   for (size_t i = 0; i < COUNT(fatal); i++) {
-    struct sigaction present;
-    if (sigaction(fatal[i], NULL, &present) == 0 && present.sa_handler == SIG_DFL)
-      sigaction(fatal[i], &action, NULL);
+    struct sigaction *programs = &programs_actions[fatal[i]];
+    if (sigaction(fatal[i], NULL, programs) != 0 || programs->sa_handler == SIG_IGN)
+      continue;
+    struct sigaction ours = *programs;
+    ours.sa_sigaction = on_fatal_signal;
+    ours.sa_flags |= SA_SIGINFO | (programs->sa_handler == SIG_DFL ? SA_ONSTACK : 0);
+    sigaction(fatal[i], &ours, NULL);
   }
   handler_stacks = tb__allocate(tb__runtime.worker_count * HANDLER_STACK_BYTES);
   atexit(blame_this_turn);
@@ -50,10 +68,9 @@ void tb__blame_watch(void) {
 
 void tb__blame_prepare_thread(struct worker *worker) {
   static _Thread_local bool prepared;
-  stack_t present;
+  stack_t present,
+      ours = {.ss_sp = handler_stacks + worker->index * HANDLER_STACK_BYTES, .ss_size = HANDLER_STACK_BYTES};
   if (!prepared && sigaltstack(NULL, &present) == 0 && present.ss_flags & SS_DISABLE)
-    sigaltstack(
-        &(stack_t){.ss_sp = handler_stacks + worker->index * HANDLER_STACK_BYTES, .ss_size = HANDLER_STACK_BYTES},
-        NULL);
+    sigaltstack(&ours, NULL);
   prepared = true;
 }

@@ -5,7 +5,7 @@
 
 #include "core/runtime.h"
 
-/* Watches for exit, and for those fatal signals that the program does not handle itself. */
+/* Watches for exit and for fatal signals. A handler that the program has installed by now is still called. */
 void tb__blame_watch(void);
 
 /* Gives a worker's thread a stack for the handler, so that it works after a stack overflow. */

@@ -1,8 +1,10 @@
 #include "tracer/buffers.h"
 
 #include <errno.h>
+#include <linux/futex.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 _Static_assert(sizeof(struct buffers) <= RING_BYTES, "the header takes the place of one ring");
@@ -22,6 +24,23 @@ bool tb__note_receive(int socket, struct note *note, int flags) {
   if (size == 0)
     errno = 0;
   return size > 0;
+}
+
+bool tb__request_post(struct buffers *buffers, enum request request) {
+  uint32_t present = atomic_load(&buffers->request);
+  while (present != REQUEST_END && !atomic_compare_exchange_weak(&buffers->request, &present, request))
+    continue;
+  syscall(SYS_futex, &buffers->request, FUTEX_WAKE, 1, NULL, NULL, 0);
+  return present != REQUEST_END;
+}
+
+enum request tb__request_take(struct buffers *buffers) {
+  for (;;) {
+    uint32_t present = REQUEST_SNAPSHOT;
+    if (atomic_compare_exchange_strong(&buffers->request, &present, REQUEST_NONE) || present != REQUEST_NONE)
+      return present;
+    syscall(SYS_futex, &buffers->request, FUTEX_WAIT, REQUEST_NONE, NULL, NULL, 0);
+  }
 }
 
 size_t tb__buffers_file_size(void) {

@@ -24,6 +24,22 @@ enum stream {
   STREAMS,
 };
 
+/* How the run ended. The values are stored in the trace. */
+enum ending {
+  ENDING_INTERRUPTED = 0, /* the process died, or the run has not ended */
+  ENDING_QUIET = 1,       /* nothing was left to do */
+  ENDING_EXITED = 2,      /* by tb_exit */
+  ENDING_UNSTARTED = 3,   /* tb_run was never called */
+};
+
+/* What the turn that ended the process did, if the program could tell. The values are stored in the trace. */
+enum blame {
+  BLAME_NONE = 0,
+  BLAME_TURN = 1,  /* it crashed, or called exit */
+  BLAME_CALL = 2,  /* the same, inside a system call's `perform` */
+  BLAME_CHECK = 3, /* its actor's check failed */
+};
+
 /* A worker's progress, in one word so that it is whole however the program dies. The counts wrap. */
 #define PROGRESS_HEAD_BITS ((UINT64_C(1) << 23) - 1) /* bytes of entries */
 #define PROGRESS_IN_TURN (UINT64_C(1) << 23)
@@ -45,24 +61,12 @@ struct lane {
   /* Where the last safepoint cut the lane; published by `cuts`. */
   uint64_t cut_heads[STREAMS], cut_turns;
 
+  /* Its latest turn to take a fatal signal or call exit, which it may have survived. Read after the program ends. */
+  enum blame blame;
+  uint32_t blamed_turn, blame_order;
+
   /* The recorder's: how much it has taken. Its store pairs with the worker's load, and frees that room. */
   _Alignas(CACHE_LINE) _Atomic uint64_t tails[STREAMS];
-};
-
-/* How the run ended. The values are stored in the trace. */
-enum ending {
-  ENDING_INTERRUPTED = 0, /* the process died, or the run has not ended */
-  ENDING_QUIET = 1,       /* nothing was left to do */
-  ENDING_EXITED = 2,      /* by tb_exit */
-  ENDING_UNSTARTED = 3,   /* tb_run was never called */
-};
-
-/* What the turn that ended the process did, if the program could tell. The values are stored in the trace. */
-enum blame {
-  BLAME_NONE = 0,
-  BLAME_TURN = 1,  /* it crashed, or called exit */
-  BLAME_CALL = 2,  /* the same, inside a system call's `perform` */
-  BLAME_CHECK = 3, /* its actor's check failed */
 };
 
 /* Why a program went on without recording. */
@@ -74,14 +78,22 @@ enum loss {
   LOSS_NO_MEMORY,
 };
 
+enum request {
+  REQUEST_NONE,
+  REQUEST_SNAPSHOT,
+  REQUEST_END, /* for good: the run or the recording is over */
+};
+
 struct buffers {
   uint32_t wanted_workers;  /* 0: the program's choice */
   _Atomic uint32_t workers; /* set once, before the first entry */
   _Atomic(enum ending) ending;
   _Atomic(enum loss) loss;
-  _Atomic uint32_t blame; /* set once: worker << 8 | enum blame. Read after the program has ended. */
-  _Atomic uint64_t cuts;  /* its store pairs with the recorder's load, and precedes all entries after the cut */
-  _Atomic uint64_t floor; /* the recorder's: no subtrace that starts after this is seen has a lower stamp */
+  _Atomic uint32_t blames;  /* hands out `blame_order` */
+  _Atomic uint32_t request; /* a futex on which the main thread waits: enum request. It publishes `patience`. */
+  int64_t patience;         /* how long to wait for a safepoint, in nanoseconds */
+  _Atomic uint64_t cuts;    /* its store pairs with the recorder's load, and precedes all entries after the cut */
+  _Atomic uint64_t floor;   /* the recorder's: no subtrace that starts after this is seen has a lower stamp */
   struct lane lanes[WORKERS_MAX];
 };
 
@@ -93,8 +105,7 @@ enum note_kind {
   NOTE_CLONED, /* after a cut: `pid` is the clone, or -errno; `value` is the pause in nanoseconds */
   NOTE_BUSY,   /* no safepoint was reached */
   /* From the recorder. */
-  NOTE_WELCOME,  /* `pid` is the recorder, or 0 to say "run unrecorded" */
-  NOTE_SNAPSHOT, /* `value` is how long to wait for a safepoint, in nanoseconds */
+  NOTE_WELCOME, /* `pid` is the recorder, or 0 to say "run unrecorded" */
 };
 
 /* One packet on the socket. Only as much of `text` is sent as is used. */
@@ -110,6 +121,11 @@ bool tb__note_send(int socket, enum note_kind kind, pid_t pid, int64_t value, co
 
 /* Returns false at the end of the stream (errno 0), or on an error. `flags` is for recv(2). */
 bool tb__note_receive(int socket, struct note *note, int flags);
+
+/* Requests go through the shared memory, so that the main thread never waits on a descriptor that the program may
+ * close. Posting returns false if REQUEST_END has been posted; taking waits for one. */
+bool tb__request_post(struct buffers *buffers, enum request request);
+enum request tb__request_take(struct buffers *buffers);
 
 size_t tb__buffers_file_size(void);
 

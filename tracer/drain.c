@@ -133,23 +133,31 @@ static bool count_firm_turns(const struct drain *drain, uint64_t *counts) {
 }
 
 static void time_turns(struct drain *drain) {
+  int64_t now = tb__clock(CLOCK_MONOTONIC), step = drain->timed_at ? now - drain->timed_at : 0;
   bool running = atomic_load(&drain->buffers->ending) == ENDING_INTERRUPTED;
-  uint64_t ticks = drain->ticks_outside_run = running ? 0 : drain->ticks_outside_run + 1;
+  drain->timed_at = now;
+  drain->time_outside_run = running ? 0 : drain->time_outside_run + step;
+  drain->oldest_turn = 0;
   for (unsigned i = 0; i < drain->workers; i++) {
     struct drain_lane *lane = &drain->lanes[i];
-    bool same_turn = lane->turns == lane->turns_at_tick && atomic_load(&drain->buffers->lanes[i].awake);
-    lane->ticks_in_turn = same_turn ? lane->ticks_in_turn + 1 : 0;
-    lane->turns_at_tick = lane->turns;
-    ticks = larger(ticks, lane->ticks_in_turn);
+    bool same_turn = lane->turns == lane->turns_when_timed && atomic_load(&drain->buffers->lanes[i].awake);
+    lane->time_in_turn = same_turn ? lane->time_in_turn + step : 0;
+    lane->turns_when_timed = lane->turns;
+    drain->oldest_turn = (int64_t)larger(drain->oldest_turn, lane->time_in_turn);
   }
-  drain->longest_turn = (int64_t)larger(drain->longest_turn, ticks * TICK_PERIOD);
+  drain->longest_turn = (int64_t)larger(drain->longest_turn, larger(drain->oldest_turn, drain->time_outside_run));
 }
 
-bool drain_has_turn_longer_than(const struct drain *drain, int64_t nanoseconds) {
+/* The present tick is kept until it is firm, or it would never be while turns outlast ticks. A worker that has run
+ * through all of a tick's stamps has left it, though. */
+static void start_tick(struct drain *drain, bool firm) {
+  uint64_t latest = drain->tick;
   for (unsigned i = 0; i < drain->workers; i++)
-    if (drain->lanes[i].ticks_in_turn * TICK_PERIOD >= nanoseconds)
-      return true;
-  return false;
+    latest = larger(latest, atomic_load(&drain->buffers->lanes[i].tick));
+  if (!firm && latest == drain->tick)
+    return;
+  drain->tick = latest + 1;
+  atomic_store(&drain->buffers->floor, drain->tick << TICK_SHIFT);
 }
 
 enum status drain_tick(struct drain *drain) {
@@ -169,28 +177,26 @@ enum status drain_tick(struct drain *drain) {
   if (mark.kind == MARK_FIRM || drain_turns_begun(drain) != drain->turns_marked)
     TRY(write_mark(drain, &mark));
   drain->tick_time = (int64_t)larger(tb__clock(CLOCK_REALTIME), drain->tick_time);
-
-  for (unsigned i = 0; i < drain->workers; i++)
-    drain->tick = larger(drain->tick, atomic_load(&drain->buffers->lanes[i].tick));
-  atomic_store(&drain->buffers->floor, ++drain->tick << TICK_SHIFT);
+  start_tick(drain, firm);
   return STATUS_OK;
 }
 
-/* The turn to blame comes last. If the program could not say which that is, the one that had run longest does. */
+/* The first turn to be blamed comes last. If the program could blame none, the one that had run longest does. */
 static void order_unfinished(const struct drain *drain, struct mark *mark) {
-  uint32_t blame = atomic_load(&drain->buffers->blame);
   uint64_t ranks[WORKERS_MAX];
   for (unsigned i = 0; i < drain->workers; i++) {
+    const struct lane *lane = &drain->buffers->lanes[i];
     if (!(drain->lanes[i].progress & PROGRESS_IN_TURN))
       continue;
-    bool blamed = blame && blame >> 8 == i && (blame & 0xff) <= BLAME_CHECK;
-    if (blamed)
-      mark->blame = blame & 0xff;
-    ranks[i] = blamed ? UINT64_MAX : drain->tick - atomic_load(&drain->buffers->lanes[i].tick);
+    bool blamed = lane->blame && lane->blame <= BLAME_CHECK && lane->blamed_turn == (uint32_t)drain->lanes[i].turns;
+    bool same_turn = drain->lanes[i].turns == drain->lanes[i].turns_when_timed;
+    ranks[i] = blamed ? UINT64_MAX - lane->blame_order : same_turn ? 1 + (uint64_t)drain->lanes[i].time_in_turn : 0;
     unsigned at = mark->unfinished_count++;
     for (; at && ranks[mark->unfinished[at - 1]] > ranks[i]; at--)
       mark->unfinished[at] = mark->unfinished[at - 1];
     mark->unfinished[at] = (uint8_t)i;
+    if (blamed && at + 1 == mark->unfinished_count)
+      mark->blame = lane->blame;
   }
 }
 

@@ -11,8 +11,8 @@ struct drain_lane {
   uint64_t heads[STREAMS], tails[STREAMS];
   uint64_t progress, turns; /* as last seen */
   uint64_t turns_at_cut;    /* before this segment */
-  uint64_t turns_at_tick;
-  unsigned ticks_in_turn; /* for how long its present turn has lasted */
+  uint64_t turns_when_timed;
+  int64_t time_in_turn;
 };
 
 struct drain {
@@ -23,7 +23,8 @@ struct drain {
   uint64_t cuts, tick;
   uint64_t turns_marked, turns_firm;
   int64_t tick_time, longest_turn;
-  unsigned ticks_outside_run;
+  int64_t timed_at, time_outside_run;
+  int64_t oldest_turn; /* for how long some turn has been running, as of the last tick */
   struct drain_lane lanes[WORKERS_MAX];
 };
 
@@ -34,15 +35,12 @@ void drain_close(struct drain *drain);
 /* Takes what the workers have published, and starts a new segment if a safepoint has cut the lanes. */
 enum status drain_empty(struct drain *drain);
 
-/* Call every TICK_PERIOD. Empties the lanes, writes a mark if anything has happened, and starts a new tick. */
+/* Call every TICK_PERIOD. Empties the lanes, writes a mark if anything has happened, and may start a new tick. */
 enum status drain_tick(struct drain *drain);
 
 /* Once the program is gone: takes the rest, and writes the last mark. */
 enum status drain_finish(struct drain *drain);
 
 uint64_t drain_turns_begun(const struct drain *drain);
-
-/* Whether some turn has been running for at least this long. */
-bool drain_has_turn_longer_than(const struct drain *drain, int64_t nanoseconds);
 
 #endif

@@ -25,7 +25,7 @@ struct mark {
   enum mark_kind kind;
   int64_t since, time;  /* nanoseconds since 1970: the turns since the last mark began between these */
   uint64_t turns_begun; /* in the whole run, by `time` */
-  int64_t longest_turn; /* so far, in nanoseconds, rounded down to ticks */
+  int64_t longest_turn; /* so far, in nanoseconds, as seen at ticks */
   unsigned workers;
   uint64_t counts[WORKERS_MAX];
   /* MARK_ENDED only. */

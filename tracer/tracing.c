@@ -4,8 +4,6 @@
 #include "tracer/identity.h"
 
 #include <errno.h>
-#include <sys/socket.h>
-#include <sys/stat.h>
 
 #define NOTIFY_BYTES (RING_BYTES / 4)
 #define HOOK_BYTES_MAX ((size_t)3 * ENTRY_MAX) /* no hook writes more entries than this */
@@ -37,8 +35,7 @@ static bool wait_for_room(struct pen *pen, enum stream stream, size_t size) {
   uint64_t last_tail = 0;
   for (unsigned naps = 0; naps < STALL_NAPS && !atomic_load(&tb__tracing.buffers->loss); naps++) {
     uint64_t tail = atomic_load_explicit(&pen->lane->tails[stream], memory_order_acquire);
-    if (ring->head - tail >= NOTIFY_BYTES && naps % 64 == 0 &&
-        !tb__note_send(tb__tracing.socket, NOTE_LOOK, 0, 0, NULL, MSG_DONTWAIT) && errno != EAGAIN)
+    if (ring->head - tail >= NOTIFY_BYTES && naps % 64 == 0 && !tb__tracing_tell(NOTE_LOOK, 0, 0))
       return false;
     if (ring->head + size <= tail + RING_BYTES) {
       ring->limit = smaller(tail + RING_BYTES, ring->head + size + NOTIFY_BYTES);
@@ -209,9 +206,8 @@ static void worker_rests(struct worker *worker) {
   atomic_store(&pen->lane->awake, false);
 }
 
-/* The main thread is waiting for a note; this ends its wait. */
 static void run_ends(void) {
-  shutdown(tb__tracing.socket, SHUT_RD);
+  tb__request_post(tb__tracing.buffers, REQUEST_END);
 }
 
 static const struct seam tracing_seam = {
@@ -225,24 +221,11 @@ static const struct seam tracing_seam = {
     .run_ends = run_ends,
 };
 
-static bool is_still(int fd, ino_t inode) {
-  struct stat status;
-  return fstat(fd, &status) == 0 && status.st_ino == inode;
-}
-
-void tb__tracing_lose(enum loss loss) {
-  enum loss none = LOSS_NONE;
-  atomic_compare_exchange_strong(&tb__tracing.buffers->loss, &none, loss);
-  if (is_still(tb__tracing.socket, tb__tracing.socket_inode))
-    shutdown(tb__tracing.socket, SHUT_RDWR);
-}
-
 static enum loss open_pens(void) {
   struct buffers *buffers = tb__tracing.buffers;
   if (atomic_load(&buffers->workers))
     return LOSS_SECOND_RUN;
-  if (!is_still(tb__tracing.socket, tb__tracing.socket_inode) ||
-      !is_still(tb__tracing.buffers_fd, tb__tracing.buffers_inode))
+  if (!tb__tracing_has_descriptors())
     return LOSS_SOCKET_CLOSED;
   if (!(pens = aligned_alloc(CACHE_LINE, tb__runtime.worker_count * sizeof *pens)))
     return LOSS_NO_MEMORY;
@@ -265,7 +248,7 @@ const struct seam *tb__tracing_begin(void) {
   tb__blame_watch();
   atomic_store(&tb__tracing.buffers->ending, ENDING_INTERRUPTED);
   atomic_store(&tb__tracing.buffers->workers, tb__runtime.worker_count);
-  tb__note_send(tb__tracing.socket, NOTE_LOOK, 0, 0, NULL, MSG_DONTWAIT);
+  tb__tracing_tell(NOTE_LOOK, 0, 0);
   return &tracing_seam;
 }
 

@@ -6,6 +6,7 @@
 
 struct tracing {
   struct buffers *buffers; /* NULL unless this very process is being recorded */
+  bool forked;             /* from a process that is */
   int socket, buffers_fd;
   pid_t recorder;
   ino_t socket_inode, buffers_inode;
@@ -24,6 +25,12 @@ void tb__tracing_cut(void);
 
 /* After the workers have ended. */
 void tb__tracing_end(void);
+
+/* False if the program has closed them. Their numbers may be its own by now, so they must not be used. */
+bool tb__tracing_has_descriptors(void);
+
+/* Sends the recorder a note. False if it cannot be reached. */
+bool tb__tracing_tell(enum note_kind kind, pid_t pid, int64_t value);
 
 /* Gives up recording for good, and tells the recorder why. The program goes on. */
 void tb__tracing_lose(enum loss loss);

@@ -12,7 +12,8 @@
 
 #define TB_API __attribute__((visibility("default")))
 
-/* ---- Handles. Their members are private, and all zeros means "none". ---- */
+/* ---- Handles. Their members are private, and all zeros means "none". Like addresses, their bytes differ in replay:
+ * to sort, hash or print references, or to give one to a system call, use tb_id. ---- */
 
 /* A far reference: names an actor, or one object inside it. Copy it freely; it stays safe after the actor stops. */
 typedef struct tb_ref {
@@ -69,7 +70,7 @@ typedef struct tb_method {
 /* A kind of actor. Make it `static const`, at file scope. The three hooks are optional, and are not turns. */
 typedef struct tb_class {
   const char *name;
-  size_t state_size;
+  size_t state_size;                                     /* of a type that is aligned to at most 64 bytes */
   const tb_method *methods;                              /* ends with {NULL, NULL}, as TB_METHODS does */
   void (*inspect)(const void *state, tb_inspector *out); /* shows the state with tb_show_*; changes nothing */
   const char *(*check)(const void *state);               /* NULL if the invariant holds, else what is wrong */
@@ -78,14 +79,18 @@ typedef struct tb_class {
 } tb_class;
 
 typedef struct tb_options {
-  unsigned workers; /* 0: one a usable core. TURNBACK_WORKERS and `turnback record --workers` override it. */
-  bool check;       /* run `check` after every turn, and abort if it fails. TURNBACK_CHECK=1 also turns it on. */
-  void *reserved_[6];
+  unsigned workers;  /* 0: one a usable core. TURNBACK_WORKERS and `turnback record --workers` override it. */
+  bool check;        /* run `check` after every turn, and abort if it fails. TURNBACK_CHECK=1 also turns it on. */
+  size_t stack_size; /* in bytes, for turns. 0: 8 MiB, whatever the shell's limit, so that replay has the same. */
+  void *reserved_[5];
 } tb_options;
 
 /* Called from main. Spawns the first actor, sends it tb_start, and runs until nothing is left to do (returning 0) or
  * until tb_exit. `state` is as for tb_spawn, and `options` may be NULL. Returns 2, with a message on standard error,
- * if the worker count is invalid. Only a process's first run is recorded. */
+ * if the worker count is invalid. Only a process's first run is recorded, and not that of a fork.
+ *
+ * A replay runs main again with the same arguments and environment, but what else main reads is not recorded. Read
+ * files and standard input in a turn. */
 TB_API int tb_run(const tb_class *actor_class, const void *state, const tb_options *options);
 
 /* Makes tb_run return `code` once the turns in progress end. Messages not yet handled are dropped. */

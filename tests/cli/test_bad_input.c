@@ -54,7 +54,7 @@ static void a_turn_out_of_range_gets_the_range(void **state) {
        *turn; turn++)
     EXPECT_ERROR(2, "rec holds turns 1 to 3", TURNBACK("goto", "rec", *turn, "--json"));
   EXPECT_ERROR(2, "that actor has turns 1 to 2", TURNBACK("goto", "rec", "visitor:3"));
-  EXPECT_ERROR(2, "no such actor ran", TURNBACK("goto", "rec", "nobody:1"));
+  EXPECT_ERROR(2, "no actor of that name ran", TURNBACK("goto", "rec", "nobody:1"));
   EXPECT_ERROR(2, "no turn that crashed", TURNBACK("goto", "rec", "crash"));
   EXPECT_ERROR(2, "'soon' names no turn", TURNBACK("goto", "rec", "soon"));
   EXPECT_ERROR(2, "comes after --to", TURNBACK("log", "rec", "--from", "3", "--to", "2"));

@@ -110,6 +110,22 @@ static void destroy_runs_at_stop_and_by_id_when_the_run_ends(void **state) {
   assert_plays(spawn_large, "5 text blob destroyed 5 destroyed 0 destroyed 6");
 }
 
+static void note_alignment(void *state) {
+  note("%d", (int)((uintptr_t)state % 64));
+}
+
+static const tb_class aligned[] = {{"small", 64, TB_METHODS({0}), .destroy = note_alignment},
+                                   {"large", 640, TB_METHODS({0}), .destroy = note_alignment}};
+
+static void spawn_aligned(const struct run *run) {
+  for (int i = 0; i < 6; i++)
+    tb_spawn(&aligned[i % 2], NULL);
+}
+
+static void state_is_aligned_for_its_type(void **state) {
+  assert_plays(spawn_aligned, "0 0 0 0 0 0");
+}
+
 static void go_on_for_ever(const struct run *run) {
   TB_THEN(TB_ASK(spawn_puppet(), run, stop), run, go_on_for_ever);
 }
@@ -162,6 +178,7 @@ int main(void) {
       TEST(the_empty_reference_breaks_the_promise),
       TEST(a_reference_can_name_an_object_inside_an_actor),
       TEST(destroy_runs_at_stop_and_by_id_when_the_run_ends),
+      TEST(state_is_aligned_for_its_type),
       TEST(the_first_tb_exit_ends_a_run_that_has_work_left),
       TEST(system_calls_are_simply_made_in_a_plain_run),
   };

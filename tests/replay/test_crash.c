@@ -1,5 +1,7 @@
 #include "tests/support/support.h"
 
+#include "timetravel/units.h"
+
 #include <signal.h>
 
 #define REPEATS 5 /* where the other workers are cut off differs each time */
@@ -38,6 +40,11 @@ static void a_segmentation_fault_replays_to_its_turn(void **state) {
   assert_crashes("segv", "signal", SIGSEGV);
 }
 
+static void a_crash_is_blamed_on_its_turn_whatever_handlers_the_program_has(void **state) {
+  assert_crashes("handled", "exit", 11);
+  assert_crashes("chained", "signal", SIGSEGV);
+}
+
 static void a_stack_overflow_replays_to_its_turn(void **state) {
   assert_crashes("overflow", "signal", SIGSEGV);
 }
@@ -59,8 +66,11 @@ static void a_failed_check_replays_to_its_turn(void **state) {
 }
 
 static void a_turn_that_raises_sigkill_is_in_the_recording(void **state) {
-  for (int i = 0; i < REPEATS; i++)
-    assert_replays_to_the_fatal_turn(EXPECT(128 + SIGKILL, finish(start_crash("kill"))), "signal", SIGKILL);
+  for (int i = 0; i < REPEATS; i++) {
+    uint64_t turn =
+        assert_replays_to_the_fatal_turn(EXPECT(128 + SIGKILL, finish(start_crash("kill"))), "signal", SIGKILL);
+    assert_contains(TURNBACK("replay", "rec").err, text("turn %s is the one", grouped(turn).text));
+  }
 }
 
 static void sigkill_in_a_turn_that_never_ends_replays_to_it_and_does_not_hang(void **state) {
@@ -81,6 +91,7 @@ static void a_crash_that_does_not_recur_is_a_divergence(void **state) {
 int main(void) {
   const struct CMUnitTest tests[] = {
       TEST(a_segmentation_fault_replays_to_its_turn),
+      TEST(a_crash_is_blamed_on_its_turn_whatever_handlers_the_program_has),
       TEST(a_stack_overflow_replays_to_its_turn),
       TEST(an_abort_replays_to_its_turn),
       TEST(a_crash_inside_a_system_call_replays_to_its_turn),

@@ -40,6 +40,13 @@ static void a_growing_recording_can_be_read_and_its_turns_keep_their_numbers(voi
   }
 }
 
+static void a_recording_grows_though_every_turn_outlasts_a_tick(void **state) {
+  struct job job = start_service("sluggish");
+  await_recording("rec", 10, 0);
+  stop_service();
+  EXPECT(0, finish(job));
+}
+
 static void a_signal_to_the_recorder_goes_on_to_the_program(void **state) {
   struct job job = start_service("");
   kill(job.pid, SIGTERM);
@@ -87,6 +94,7 @@ static void a_program_that_cannot_be_recorded_to_its_end_still_runs(void **state
   struct result closer = EXPECT(0, TURNBACK("record", "-o", "closer", "--no-snapshots", SUBJECT, "oddities", "close"));
   assert_string_equal(closer.out, "ran\n");
   assert_contains(closer.err, "closed the descriptors");
+  EXPECT(0, TURNBACK("record", "-o", "later", "--no-snapshots", SUBJECT, "oddities", "close-later"));
 }
 
 static void a_recording_is_its_owners_alone_and_takes_any_path(void **state) {
@@ -116,6 +124,7 @@ static void a_script_may_exec_the_program(void **state) {
 int main(void) {
   const struct CMUnitTest tests[] = {
       TEST(a_growing_recording_can_be_read_and_its_turns_keep_their_numbers),
+      TEST(a_recording_grows_though_every_turn_outlasts_a_tick),
       TEST(a_signal_to_the_recorder_goes_on_to_the_program),
       TEST(the_program_outlives_a_killed_recorder),
       TEST(the_program_goes_on_when_the_recorder_stalls),

@@ -112,6 +112,13 @@ static void long_turns_delay_a_snapshot_but_do_not_prevent_it(void **state) {
   goto_both_ways("last", TURNBACK_JSON("info", "rec"));
 }
 
+static void a_reused_name_means_its_first_actor_with_or_without_snapshots(void **state) {
+  EXPECT(0, TURNBACK("record", "-o", "rec", "--snapshot-every", "20ms", SUBJECT, "oddities", "namesakes"));
+  json_t *info = TURNBACK_JSON("info", "rec");
+  assert_true(snapshot_count(info) >= 1);
+  assert_int_equal(count_at(goto_both_ways("namesake:3", info), "turn"), 4);
+}
+
 static void restores_of_one_snapshot_run_side_by_side(void **state) {
   record_service(SUBJECT, "", 1);
   struct job jobs[4];
@@ -192,6 +199,7 @@ int main(void) {
       TEST(a_crash_is_reproduced_from_a_snapshot),
       TEST(a_program_with_threads_sockets_and_buffered_output_is_unharmed_and_restores),
       TEST(long_turns_delay_a_snapshot_but_do_not_prevent_it),
+      TEST(a_reused_name_means_its_first_actor_with_or_without_snapshots),
       TEST(restores_of_one_snapshot_run_side_by_side),
       TEST(a_rebuilt_program_is_replayed_from_its_stored_copy),
       TEST(a_damaged_snapshot_is_refused_and_the_start_still_serves),

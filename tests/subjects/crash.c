@@ -17,10 +17,26 @@ static uint64_t recurse(const volatile char *outer) { /* NOLINT(misc-no-recursio
   return *outer ? recurse(frame) + frame[1] : 0;
 }
 
+static struct sigaction earlier;
+
+/* As a crash reporter would. */
+static void report_crash(int number, siginfo_t *info, void *context) {
+  if (earlier.sa_flags & SA_SIGINFO)
+    earlier.sa_sigaction(number, info, context);
+  else
+    _exit(11);
+}
+
+static int64_t chain_handler(tb_io *io) {
+  return sigaction(SIGSEGV, &(struct sigaction){.sa_sigaction = report_crash, .sa_flags = SA_SIGINFO}, &earlier);
+}
+
 static void die(void) {
   static const tb_syscall call = {.name = "crash_outside", .perform = crash_outside};
   static int *volatile nowhere = (int *)8;
-  if (word_is(0, "segv"))
+  if (word_is(0, "chained"))
+    tb_call(&(tb_syscall){.name = "chain_handler", .perform = chain_handler}, NULL);
+  if (word_is(0, "segv") || word_is(0, "handled") || word_is(0, "chained"))
     *nowhere = 1;
   if (word_is(0, "overflow"))
     recurse("x");
@@ -74,5 +90,7 @@ static void on_start(void *state, const void *args) {
 static const tb_class starter = {.name = "starter", .methods = TB_METHODS(TB_ON(tb_start, on_start))};
 
 int crash_main(void) {
+  if (word_is(0, "handled"))
+    chain_handler(NULL);
   return tb_run(&starter, NULL, &(tb_options){.check = word_is(0, "check")});
 }

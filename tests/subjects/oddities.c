@@ -1,4 +1,5 @@
-/* oddities [show | bad-inspect | large | fork | twice | close]: things that programs rarely do. */
+/* oddities [show | bad-inspect | large | fork | twice | close | close-later | daemon | deep | namesakes]: things that
+ * programs rarely do. */
 #include "subject.h"
 
 #include <math.h>
@@ -56,6 +57,38 @@ static int64_t run_child(tb_io *io) {
   return WEXITSTATUS(status);
 }
 
+static int64_t close_all(tb_io *io) {
+  closefrom(3);
+  return 0;
+}
+
+static __attribute__((noinline)) void use_much_stack(void) {
+  volatile char frame[20 << 20];
+  for (size_t i = sizeof frame; i--;)
+    frame[i] = 1;
+  printf("%d\n", frame[0]);
+}
+
+TB_MESSAGE(live);
+
+static const tb_class namesake_class;
+
+/* Each takes three turns, and leaves its name to a successor. */
+static void on_live(void *state, const void *args) {
+  int *turns = state;
+  nap(1000);
+  if (++turns[0] < 3) {
+    TB_SEND(tb_self(), live);
+    return;
+  }
+  tb_stop();
+  if (turns[1] < 100)
+    TB_SEND(tb_spawn(&namesake_class, (int[]){0, turns[1] + 1}), live);
+}
+
+static const tb_class namesake_class = {
+    .name = "namesake", .state_size = 2 * sizeof(int), .methods = TB_METHODS(TB_ON(live, on_live))};
+
 static void on_start(void *state, const void *args) {
   static const tb_syscall call = {.name = "run_child", .perform = run_child};
   if (word_is(0, "show") || word_is(0, "bad-inspect"))
@@ -64,6 +97,12 @@ static void on_start(void *state, const void *args) {
     read_much();
   else if (word_is(0, "fork"))
     printf("child %d\n", (int)tb_call(&call, NULL));
+  else if (word_is(0, "close-later"))
+    tb_call(&(tb_syscall){.name = "close_all", .perform = close_all}, NULL);
+  else if (word_is(0, "deep"))
+    use_much_stack();
+  else if (word_is(0, "namesakes"))
+    TB_SEND(tb_spawn(&namesake_class, NULL), live);
   else
     puts("ran");
 }
@@ -75,5 +114,7 @@ int oddities_main(void) {
     closefrom(3);
   if (word_is(0, "twice"))
     tb_run(&starter, NULL, NULL);
-  return tb_run(&starter, NULL, NULL);
+  if (word_is(0, "daemon") && fork() != 0)
+    return wait(NULL) < 0;
+  return tb_run(&starter, NULL, &(tb_options){.stack_size = word_is(0, "deep") ? 32 << 20 : 0});
 }

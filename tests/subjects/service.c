@@ -1,7 +1,8 @@
-/* service [busy | slow | tied]: writes its id to the file "pid", and ticks until the file "stop" exists. It then writes
- * "done", and fails if it has ever seen a child process.
+/* service [busy | slow | sluggish | tied]: writes its id to the file "pid", and ticks until the file "stop" exists. It
+ * then writes "done", and fails if it has ever seen a child process.
  *
- * busy: other actors fill the trace. slow: each tick takes 30 ms. tied: it has much that CRIU cannot dump. */
+ * busy: other actors fill the trace. slow: each tick takes 30 ms. sluggish: two actors tick out of step, 200 ms each.
+ * tied: it has much that CRIU cannot dump. */
 #include "subject.h"
 
 #include <errno.h>
@@ -27,7 +28,7 @@ static int64_t look_around(tb_io *io) {
 
 static void on_tick(void *state, const void *args) {
   static const tb_syscall call = {.name = "look_around", .perform = look_around};
-  nap(word_is(0, "slow") ? 30000 : 1000);
+  nap(word_is(0, "slow") ? 30000 : word_is(0, "sluggish") ? 200000 : 1000);
   printf("tick %" PRIu64 "\n", ++*(uint64_t *)state);
   int64_t news = tb_call(&call, NULL);
   if (!news) {
@@ -55,12 +56,24 @@ static int64_t tie_to_the_world(tb_io *io) {
          mmap(NULL, 4096, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0) == MAP_FAILED;
 }
 
+TB_MESSAGE(lag);
+
+static void on_lag(void *state, const void *args) {
+  nap(100000);
+  TB_SEND(tb_self(), tick);
+}
+
+static const tb_class laggard = {
+    .name = "laggard", .state_size = sizeof(uint64_t), .methods = TB_METHODS(TB_ON(lag, on_lag), TB_ON(tick, on_tick))};
+
 static void on_start(void *state, const void *args) {
   static const tb_syscall call = {.name = "tie_to_the_world", .perform = tie_to_the_world};
   if (word_is(0, "busy"))
     spawn_busy_actors(4);
   if (word_is(0, "tied") && tb_call(&call, NULL))
     abort();
+  if (word_is(0, "sluggish"))
+    TB_SEND(tb_spawn(&laggard, NULL), lag);
   announce("pid");
   TB_SEND(tb_self(), tick);
 }
