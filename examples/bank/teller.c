@@ -2,7 +2,7 @@
 #include "bank.h"
 
 #define SMALL_AMOUNT_MAX 100
-#define LARGE_ONE_IN 500
+#define LARGE_ONE_IN 250
 #define LARGE_PERCENT 60
 
 struct teller {
