@@ -13,7 +13,8 @@ enum {
   OUTPUT,
   WORKERS,
   SNAPSHOT_EVERY,
-  NO_SNAPSHOTS
+  NO_SNAPSHOTS,
+  CHECKSUMS
 };
 
 static char *default_folder(const char *program) {
@@ -53,7 +54,8 @@ static enum status run(const struct arguments *arguments, int *exit_code) {
   TRY(duration_option("snapshot-every", values[SNAPSHOT_EVERY], &period));
 
   AUTO_FREE char *folder = values[OUTPUT] ? tb__format("%s", values[OUTPUT]) : default_folder(arguments->operands[0]);
-  struct record_request request = {folder, arguments->operands, workers, values[NO_SNAPSHOTS] ? 0 : period, &terminal};
+  struct record_request request = {
+      folder, arguments->operands, workers, values[NO_SNAPSHOTS] ? 0 : period, values[CHECKSUMS], &terminal};
   int wait_status;
   TRY(record_program(&request, &wait_status));
   summarize(folder);
@@ -73,6 +75,8 @@ const struct command record_command = {
     .options = {[OUTPUT] = {"output", "REC", "the folder to make (default: PROGRAM-DATE-TIME.rec)", 'o'},
                 [WORKERS] = {"workers", "N", "worker threads (default: as in a plain run)"},
                 [SNAPSHOT_EVERY] = {"snapshot-every", "TIME", "time between snapshots (default: 30s)"},
-                [NO_SNAPSHOTS] = {"no-snapshots", NULL, "take none; every replay then starts from the beginning"}},
+                [NO_SNAPSHOTS] = {"no-snapshots", NULL, "take none; every replay then starts from the beginning"},
+                [CHECKSUMS] = {"checksums", NULL,
+                               "also hash every message, so that replay names the first that differs"}},
     .run = run,
 };

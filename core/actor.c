@@ -2,6 +2,7 @@
 
 #include "core/outbox.h"
 #include "core/promise.h"
+#include "core/source.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -47,12 +48,6 @@ struct actor *tb__actor_first(struct worker *worker, const tb_class *actor_class
   return actor;
 }
 
-struct envelope *tb__start_envelope(struct worker *worker, const struct actor *actor) {
-  struct envelope *envelope = tb__envelope_new(worker, ENVELOPE_EXTERNAL, &tb_start_message, NULL);
-  envelope_address(envelope, actor_ref(actor, 0));
-  return envelope;
-}
-
 static tb_ref spawn(struct worker *worker, const tb_class *actor_class, const void *state, const char *name) {
   struct actor *actor = make(worker, actor_class, state, name);
   uint64_t id = fresh_id(worker);
@@ -94,6 +89,8 @@ uint64_t tb_id(tb_ref ref) {
 void tb__actor_retire(struct worker *worker, struct actor *actor) {
   if (actor->owed)
     tb__break_owed(worker, actor);
+  if (actor->is_source)
+    tb__sources_disown(actor);
   if (worker->seam && worker->seam->actor_stops)
     worker->seam->actor_stops(worker, actor);
   if (worker->serial)

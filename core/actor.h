@@ -23,7 +23,9 @@ struct actor {
   char *name;       /* NULL: the class's */
   tb_promise *owed; /* the promises whose resolvers it holds */
   void *seam_state;
+  tb_source *sources; /* guarded by source.c's lock */
   uint32_t slot;
+  bool is_source; /* it has opened one */
 };
 
 static inline uint64_t actor_id(const struct actor *actor) {
@@ -57,7 +59,6 @@ struct actor *tb__slot_after(const struct actor *actor, bool live);
 struct actor **tb__actors_by_id(bool (*wanted)(const struct actor *), size_t *count);
 
 struct actor *tb__actor_first(struct worker *worker, const tb_class *actor_class, const void *state);
-struct envelope *tb__start_envelope(struct worker *worker, const struct actor *actor);
 
 /* After `destroy`: breaks the promises that the actor owes, and frees its slot. The caller owns the mailbox, and
  * flushes the outbox afterwards. */

@@ -6,12 +6,23 @@
 #error "Turnback runs on x86-64 only. Its formats also assume little-endian words."
 #endif
 
+#include <linux/audit.h>
+#include <ucontext.h>
+
 #define CACHE_LINE 64
-#define PAGE_BYTES 4096
+#define THIS_AUDIT_ARCH AUDIT_ARCH_X86_64
 
 /* Tells the processor that this thread is spinning. */
 static inline void spin_hint(void) {
   __builtin_ia32_pause();
 }
+
+/* Makes a system call from an address that a seccomp filter can recognise. Returns -errno on failure. */
+long tb__trusted_syscall(long number, const long arguments[6]);
+extern const char tb__trusted_address[] __attribute__((visibility("hidden")));
+
+/* In a handler for SIGSYS: the arguments of the call that was trapped, and what it is to return. */
+void tb__trapped_arguments(const ucontext_t *context, long arguments[6]);
+void tb__trapped_return(ucontext_t *context, long result);
 
 #endif

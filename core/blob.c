@@ -1,5 +1,4 @@
-#include "core/blob.h"
-
+/* Immutable bytes, shared by reference count. */
 #include "core/turn.h"
 
 struct tb_blob {
@@ -8,7 +7,7 @@ struct tb_blob {
   char data[];
 };
 
-tb_blob *tb__blob_copy(const void *data, size_t size) {
+tb_blob *tb_blob_copy(const void *data, size_t size) {
   if (size > PTRDIFF_MAX)
     tb__fatal("a blob cannot hold %zu bytes", size);
   tb_blob *blob = tb__reallocate(NULL, sizeof *blob + size + 1);
@@ -22,7 +21,7 @@ tb_blob *tb__blob_copy(const void *data, size_t size) {
 
 tb_blob *tb_blob_new(const void *data, size_t size) {
   struct worker *worker = TURN_WORKER();
-  tb_blob *blob = tb__blob_copy(data, size);
+  tb_blob *blob = tb_blob_copy(data, size);
   tb__lend(worker, blob, true);
   return blob;
 }

@@ -1,7 +1,7 @@
 #include "core/envelope.h"
 
 #include "core/promise.h"
-#include "core/runtime.h"
+#include "core/source.h"
 
 void tb__envelope_each_resolver(struct worker *worker, struct envelope *envelope,
                                 void (*visit)(struct worker *, tb_resolver *, struct envelope *)) {
@@ -40,17 +40,24 @@ static inline void copy_args(unsigned char *to, const unsigned char *from, size_
   }
 }
 
-struct envelope *tb__envelope_new(struct worker *worker, enum envelope_kind kind, const tb_message *message,
-                                  const void *args) {
-  size_t size =
-      sizeof(struct envelope) + padded_size(message) + (kind >= ENVELOPE_PIPELINED ? sizeof(struct route) : 0);
-  enum pool_kind pool = pool_kind_for(size);
-  struct envelope *envelope = pool_take(worker->pools, pool, size);
+void tb__envelope_each_blob(struct envelope *envelope, void (*visit)(tb_blob **, void *), void *context) {
+  for (const tb_field_ *field = envelope->message->fields; field->name; field++)
+    for (size_t at = 0; field->kind == TB_BLOB_ && at < field->size; at += sizeof(void *))
+      visit((tb_blob **)(envelope->args + field->offset + at), context);
+}
+
+/* `worker` is NULL outside the runtime. */
+static inline __attribute__((always_inline)) struct envelope *
+make(struct worker *worker, enum envelope_kind kind, const tb_message *message, const void *args, size_t trailer) {
+  size_t size = sizeof(struct envelope) + padded_size(message) + trailer;
+  enum pool_kind pool = worker ? pool_kind_for(size) : POOL_HEAP;
+  struct envelope *envelope = worker ? pool_take(worker->pools, pool, size) : tb__reallocate(NULL, size);
   envelope->message = message;
-  envelope->sender = worker->actor_id;
+  envelope->sender = worker ? worker->actor_id : 0;
+  envelope->has_ticket = false;
   envelope->kind = kind;
   envelope->pool = pool;
-  envelope->stamp = worker->stamp;
+  envelope->stamp = worker ? worker->stamp : 0;
   envelope->reply = NULL;
   if (LIKELY(args))
     copy_args(envelope->args, args, message->size);
@@ -63,10 +70,25 @@ struct envelope *tb__envelope_new(struct worker *worker, enum envelope_kind kind
   return envelope;
 }
 
+__attribute__((nonnull(1))) struct envelope *tb__envelope_new(struct worker *worker, enum envelope_kind kind,
+                                                              const tb_message *message, const void *args) {
+  return make(worker, kind, message, args, kind >= ENVELOPE_PIPELINED ? sizeof(struct route) : 0);
+}
+
+struct envelope *tb__envelope_for_ticket(struct worker *worker, const tb_message *message, const void *args) {
+  return make(worker, ENVELOPE_DIRECT, message, args, sizeof(struct ticket));
+}
+
+struct envelope *tb__envelope_from_outside(const tb_message *message, const void *args) {
+  return make(NULL, ENVELOPE_EXTERNAL, message, args, sizeof(struct ticket));
+}
+
 void tb__envelope_spend(struct worker *worker, struct envelope *envelope) {
   if (UNLIKELY(envelope->message->kinds & HANDLE_FIELDS))
     count_references(worker, envelope, false);
   if (envelope_has_route(envelope))
     tb__promise_release(worker, envelope_route(envelope)->promise);
+  if (UNLIKELY(envelope->has_ticket))
+    tb__ticket_return(*envelope_ticket(envelope));
   envelope->kind = ENVELOPE_SPENT;
 }

@@ -25,7 +25,7 @@ struct envelope {
   _Atomic(struct envelope *) next; /* in an outbox, a promise's waiters or a mailbox; see mailbox.h for the pairing */
   const tb_message *message;
   uint64_t receiver;
-  uint64_t sender : 56, kind : 3, pool : 5;
+  uint64_t sender : 55, has_ticket : 1, kind : 3, pool : 5;
   uint64_t stamp;    /* the highest stamp among the turns that caused it; see docs/architecture.md */
   tb_promise *reply; /* owns a reference, and the duty to settle it */
   uint32_t slot, object;
@@ -38,8 +38,16 @@ struct route {
   uint64_t ordinal;    /* how many promise messages its sender had sent, this one included */
 };
 
+/* Follows the arguments of a message that counts against a source's window. */
+struct ticket {
+  tb_source *source;
+  size_t bytes;
+};
+
 #define FIELD_BIT(kind) (1U << (kind))
 #define HANDLE_FIELDS (FIELD_BIT(TB_PROMISE_) | FIELD_BIT(TB_RESOLVER_) | FIELD_BIT(TB_BLOB_))
+
+#define FIELDS_INSIDE_ONLY (FIELD_BIT(TB_REF_) | FIELD_BIT(TB_PROMISE_) | FIELD_BIT(TB_RESOLVER_))
 
 static inline bool envelope_has_route(const struct envelope *envelope) {
   return envelope->kind >= ENVELOPE_PIPELINED;
@@ -51,6 +59,15 @@ static inline size_t padded_size(const tb_message *message) {
 
 static inline struct route *envelope_route(const struct envelope *envelope) {
   return (struct route *)(envelope->args + padded_size(envelope->message));
+}
+
+static inline struct ticket *envelope_ticket(struct envelope *envelope) {
+  return (struct ticket *)(envelope->args + padded_size(envelope->message));
+}
+
+static inline void envelope_attach(struct envelope *envelope, struct ticket ticket) {
+  *envelope_ticket(envelope) = ticket;
+  envelope->has_ticket = true;
 }
 
 /* For a list that one thread owns. */
@@ -70,6 +87,13 @@ static inline bool same_message(const tb_message *a, const tb_message *b) {
  * in them, and takes their resolvers from the actor. */
 struct envelope *tb__envelope_new(struct worker *worker, enum envelope_kind kind, const tb_message *message,
                                   const void *args);
+
+/* The same, with room for a ticket: a direct one, and an external one, which any thread may make. */
+struct envelope *tb__envelope_for_ticket(struct worker *worker, const tb_message *message, const void *args);
+struct envelope *tb__envelope_from_outside(const tb_message *message, const void *args);
+
+/* Calls `visit` on each place for a blob in the arguments. */
+void tb__envelope_each_blob(struct envelope *envelope, void (*visit)(tb_blob **, void *), void *context);
 
 /* Calls `visit` on each resolver in the arguments. */
 void tb__envelope_each_resolver(struct worker *worker, struct envelope *envelope,

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #define HEX_BYTES_MAX 32
+#define BLOB_TEXT_MAX 256
 
 _Static_assert(sizeof(tb_ref) == sizeof(tb_resolver), "show_field treats them alike");
 
@@ -86,18 +87,27 @@ static void show_hex(tb_inspector *out, const tb_field_ *field, const unsigned c
   tb_show_text(out, field->name, text);
 }
 
-static void show_handle(tb_inspector *out, const tb_field_ *field, const unsigned char *bytes) {
-  if (field->kind == TB_REF_) {
-    tb_show_ref(out, field->name, *(const tb_ref *)bytes);
-    return;
-  }
-  const void *handle = *(const void *const *)bytes;
+static void show_size(tb_inspector *out, const char *name, const char *what, size_t size) {
   char text[48];
-  if (field->kind == TB_BLOB_)
-    snprintf(text, sizeof text, "blob of %zu bytes", tb_blob_size(handle));
+  snprintf(text, sizeof text, "%s%zu bytes", what, size);
+  tb_show_text(out, name, text);
+}
+
+static void show_blob(tb_inspector *out, const char *name, const tb_blob *blob) {
+  if (tb_blob_size(blob) <= BLOB_TEXT_MAX && strlen(tb_blob_data(blob)) == tb_blob_size(blob))
+    tb_show_text(out, name, tb_blob_data(blob));
   else
-    snprintf(text, sizeof text, "%s", field->kind == TB_PROMISE_ ? "promise" : "resolver");
-  tb_show_text(out, field->name, handle ? text : NULL);
+    show_size(out, name, "blob of ", tb_blob_size(blob));
+}
+
+static void show_handle(tb_inspector *out, const tb_field_ *field, const unsigned char *bytes) {
+  const void *handle = *(const void *const *)bytes;
+  if (field->kind == TB_REF_)
+    tb_show_ref(out, field->name, *(const tb_ref *)bytes);
+  else if (field->kind == TB_BLOB_ && handle)
+    show_blob(out, field->name, handle);
+  else
+    tb_show_text(out, field->name, !handle ? NULL : field->kind == TB_PROMISE_ ? "promise" : "resolver");
 }
 
 static void show_handles(tb_inspector *out, const tb_field_ *field, const unsigned char *bytes, size_t each) {
@@ -131,8 +141,10 @@ static void show_field(tb_inspector *out, const tb_field_ *field, const unsigned
   case TB_PROMISE_:
   case TB_BLOB_:
     return show_handles(out, field, bytes, sizeof(void *));
-  default:
+  case TB_NUMBERS_:
     return show_hex(out, field, bytes);
+  default: /* it may hold addresses, which differ from one replay to the next */
+    return show_size(out, field->name, "", field->size);
   }
 }
 

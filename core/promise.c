@@ -1,7 +1,6 @@
 #include "core/promise.h"
 
 #include "core/actor.h"
-#include "core/blob.h"
 #include "core/outbox.h"
 #include "core/turn.h"
 
@@ -76,7 +75,7 @@ void tb__resolve(struct worker *worker, tb_promise *promise, const tb_message *v
 }
 
 struct envelope *tb__break(struct worker *worker, tb_promise *promise, const char *reason) {
-  struct tb_broken broken = {.reason = reason ? tb__blob_copy(reason, strlen(reason)) : tb__blob_copy("", 0)};
+  struct tb_broken broken = {.reason = reason ? tb_blob_copy(reason, strlen(reason)) : tb_blob_copy("", 0)};
   struct envelope *envelope = post_value(worker, promise, &tb_broken_message, &broken);
   tb_blob_drop(broken.reason);
   return envelope;

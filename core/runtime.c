@@ -3,6 +3,7 @@
 #include "core/actor.h"
 #include "core/outbox.h"
 #include "core/scheduler.h"
+#include "core/source.h"
 
 #include <errno.h>
 #include <sched.h>
@@ -59,7 +60,9 @@ enum status tb__runtime_open(const tb_class *actor_class, const void *state, con
   struct actor *first = tb__actor_first(all, actor_class, state);
   tb__runtime = (struct runtime){.workers = all, .worker_count = workers, .first_actor = first};
   tb__runtime.stack_size = options && options->stack_size ? options->stack_size : DEFAULT_STACK_BYTES;
-  mailbox_push(&first->mailbox, tb__start_envelope(all, first));
+  struct envelope *start = tb__envelope_from_outside(&tb_start_message, NULL);
+  envelope_address(start, actor_ref(first, 0));
+  mailbox_push(&first->mailbox, start);
   return STATUS_OK;
 }
 
@@ -103,9 +106,11 @@ struct worker *tb__runtime_serialize(const struct seam *seam) {
 
 int tb__runtime_close(void) {
   struct worker *worker = tb__worker = tb__runtime.workers;
+  tb__sources_refuse(true);
   if (!worker->serial)
     tb__runtime_serialize(NULL);
   tb__actors_close(worker);
+  tb__sources_refuse(false);
 
   for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
     tb__run_queue_close(&worker[i].queue);

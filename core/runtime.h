@@ -31,7 +31,8 @@ struct worker {
   struct actor *next; /* runnable, and not worth queueing: see scheduler.c */
   const struct seam *seam;
   void *seam_state;
-  bool stopping, performing;
+  struct actor *performer; /* whose system call is in `perform` */
+  bool stopping;
   bool serial; /* the only worker: nothing is scheduled, and messages to stopped actors are dropped at once */
   bool checking;
   unsigned index;

@@ -25,9 +25,12 @@ static struct {
   _Alignas(CACHE_LINE) _Atomic unsigned sleeping; /* written under the lock; not those already told to wake */
   _Atomic unsigned searching;
 
+  _Alignas(CACHE_LINE) struct run_queue inbox; /* actors that sources have made runnable */
+
   _Alignas(CACHE_LINE) pthread_mutex_t lock;
   pthread_cond_t work, resumed, stopped;
   unsigned wakeups, parked, ended;
+  int expected; /* open sources that keep the run going */
 } pool = {
     .lock = PTHREAD_MUTEX_INITIALIZER,
     .work = PTHREAD_COND_INITIALIZER,
@@ -57,6 +60,11 @@ void tb__scheduler_share(struct worker *worker, struct actor *actor) {
   wake_one();
 }
 
+void tb__scheduler_inject(struct actor *actor) {
+  tb__run_queue_push(&pool.inbox, actor);
+  wake_one();
+}
+
 static void end_locked(void) {
   atomic_store(&pool.order, ORDER_END);
   pthread_cond_broadcast(&pool.work);
@@ -74,7 +82,15 @@ static bool any_queued(void) {
   for (unsigned i = 0; i < tb__runtime.worker_count; i++)
     if (!run_queue_is_empty(&tb__runtime.workers[i].queue))
       return true;
-  return false;
+  return !run_queue_is_empty(&pool.inbox);
+}
+
+void tb__scheduler_expect(int change) {
+  pthread_mutex_lock(&pool.lock);
+  pool.expected += change;
+  if (!pool.expected && atomic_load(&pool.sleeping) == tb__runtime.worker_count)
+    end_locked();
+  pthread_mutex_unlock(&pool.lock);
 }
 
 static void announce(struct worker *worker, bool awake) {
@@ -82,7 +98,8 @@ static void announce(struct worker *worker, bool awake) {
     (awake ? worker->seam->worker_wakes : worker->seam->worker_rests)(worker);
 }
 
-/* The worker counts as searching before and after. The last one to fall asleep ends the run. */
+/* The worker counts as searching before and after. The last one to fall asleep ends the run, unless a source may yet
+ * send. */
 static void sleep_until_needed(struct worker *worker) {
   announce(worker, false);
   pthread_mutex_lock(&pool.lock);
@@ -92,7 +109,7 @@ static void sleep_until_needed(struct worker *worker) {
     atomic_fetch_sub(&pool.sleeping, 1);
     atomic_fetch_add(&pool.searching, 1);
   } else {
-    if (sleeping == tb__runtime.worker_count)
+    if (sleeping == tb__runtime.worker_count && !pool.expected)
       end_locked();
     pthread_cond_signal(&pool.stopped);
     while (!pool.wakeups && present_order() != ORDER_END)
@@ -106,9 +123,9 @@ static void sleep_until_needed(struct worker *worker) {
 
 static struct actor *steal(struct worker *worker) {
   struct actor *loot[STEAL_MAX];
-  for (unsigned i = 1; i < tb__runtime.worker_count; i++) {
+  for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
     struct worker *victim = &tb__runtime.workers[(worker->index + i) % tb__runtime.worker_count];
-    size_t count = tb__run_queue_take(&victim->queue, loot, STEAL_MAX);
+    size_t count = tb__run_queue_take(i ? &victim->queue : &pool.inbox, loot, STEAL_MAX);
     for (size_t k = 1; k < count; k++)
       tb__run_queue_push(&worker->queue, loot[k]);
     if (count)
@@ -181,11 +198,21 @@ static bool heed_order(void) {
   return go_on;
 }
 
+/* So that busy workers do not leave the outside world waiting. */
+static void adopt_from_inbox(struct worker *worker) {
+  struct actor *arrivals[STEAL_MAX];
+  size_t count = tb__run_queue_take(&pool.inbox, arrivals, STEAL_MAX);
+  for (size_t i = 0; i < count; i++)
+    schedule(worker, arrivals[i]);
+}
+
 static void *work(void *argument) {
   struct worker *worker = tb__worker = argument;
   pthread_setname_np(pthread_self(), "turnback worker");
   announce(worker, true);
   while (LIKELY(present_order() == ORDER_RUN) || heed_order()) {
+    if (UNLIKELY(!run_queue_is_empty(&pool.inbox)))
+      adopt_from_inbox(worker);
     struct actor *actor = worker->next;
     worker->next = NULL;
     if (actor || tb__run_queue_take(&worker->queue, &actor, 1) || (actor = search(worker)))
@@ -206,6 +233,7 @@ void tb__scheduler_start(const struct seam *seam) {
   atomic_store(&pool.sleeping, 0);
   atomic_store(&pool.searching, 0);
   pool.wakeups = pool.ended = 0;
+  atomic_store(&pool.inbox.head, atomic_load(&pool.inbox.tail)); /* an earlier run may have left some */
   tb__runtime.workers[0].next = tb__runtime.first_actor;
   for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
     struct worker *worker = &tb__runtime.workers[i];

@@ -17,6 +17,12 @@ void tb__scheduler_end(void);
 bool tb__safepoint_begin(int64_t patience);
 void tb__safepoint_end(void);
 
+/* For source.c, whose lock orders the calls: queues an actor from outside the workers. */
+void tb__scheduler_inject(struct actor *actor);
+
+/* Counts a source in (1) or out (-1) of those that keep an idle run from ending. */
+void tb__scheduler_expect(int change);
+
 /* Queues an actor where other workers can steal it, and wakes one if none is looking. */
 void tb__scheduler_share(struct worker *worker, struct actor *actor);
 

@@ -11,7 +11,7 @@ struct worker;
 
 struct seam {
   /* The handler is about to run. `method` is its place in the class, from 1, or 0 if the class has none for it. */
-  void (*turn_begins)(struct worker *worker, struct actor *actor, const struct envelope *envelope, unsigned method);
+  void (*turn_begins)(struct worker *worker, struct actor *actor, struct envelope *envelope, unsigned method);
 
   /* The turn ran to its end. Nothing that it sent has left yet. */
   void (*turn_ends)(struct worker *worker);

@@ -1,26 +1,28 @@
 /* System calls: the one way out of a turn, and the clock and random bytes that are built on it. */
-#include "core/runtime.h"
+#include "core/turn.h"
 
 #include <errno.h>
 #include <sys/random.h>
 
 int64_t tb__perform(struct worker *worker, const tb_syscall *call, tb_io *io) {
-  struct actor *actor = worker->actor;
-  bool nested = worker->performing;
+  struct actor *actor = worker->actor, *performer = worker->performer;
   size_t room = io->output_size;
   worker->actor = NULL;
-  worker->performing = true;
+  worker->performer = actor ? actor : performer;
+  io->blob = NULL;
   errno = 0;
   int64_t value = call->perform(io);
   if (UNLIKELY(io->output_size > room))
     tb__fatal("the system call %s gave %zu bytes of output, with room for %zu", call->name, io->output_size, room);
-  worker->performing = nested;
+  if (io->blob)
+    tb__lend(worker, io->blob, true);
+  worker->performer = performer;
   worker->actor = actor;
   return value;
 }
 
 static int64_t make_call(const char *function, const tb_syscall *call, tb_io *io) {
-  if (tb__worker && tb__worker->performing)
+  if (tb__worker && tb__worker->performer)
     return tb__perform(tb__worker, call, io);
   struct worker *worker = turn_worker(function);
   return worker->seam ? worker->seam->call(worker, call, io) : tb__perform(worker, call, io);

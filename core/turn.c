@@ -10,6 +10,13 @@ unsigned tb__method_search(const tb_class *actor_class, const tb_message *messag
   return 0;
 }
 
+const tb_message *tb__method_message(const tb_class *actor_class, uint64_t method) {
+  for (uint64_t i = 0; actor_class->methods[i].message; i++)
+    if (i + 1 == method)
+      return actor_class->methods[i].message;
+  return NULL;
+}
+
 void tb__lend(struct worker *worker, void *handle, bool is_blob) {
   if (UNLIKELY(worker->loan_count == worker->loan_room)) {
     worker->loan_room = worker->loan_room ? 2 * worker->loan_room : 64;

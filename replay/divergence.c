@@ -1,6 +1,7 @@
 #include "replay/divergence.h"
 
 #include "core/promise.h"
+#include "core/turn.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -34,19 +35,20 @@ void tb__diverge_in_turn(const struct serial *serial, const struct entry *step, 
   tb__diverge(serial, "expected %s, but %s", expected, happened);
 }
 
-static const char *method_name(const tb_class *actor_class, uint64_t method) {
-  for (uint64_t i = 0; actor_class->methods[i].message; i++)
-    if (i + 1 == method)
-      return actor_class->methods[i].message->name;
-  return "a message that its class lacks";
+void tb__diverge_on_contents(const struct serial *serial, const struct envelope *found) {
+  bool callback = found->kind == ENVELOPE_CALLBACK;
+  uint64_t author = callback ? envelope_route(found)->promise->value->sender : found->sender;
+  tb__diverge(serial, "the message %s%s from %s (actor %" PRIu64 ") has other contents than when recorded",
+              found->message->name, callback ? ", or the result" : "", name_of(serial, author), author);
 }
 
 void tb__diverge_on_message(const struct serial *serial, const struct envelope *found) {
   const struct entry *entry = serial->recorded.message;
-  const char *name = method_name(serial->actor->class, entry->method);
-  char *expected = entry->kind == ENTRY_EXTERNAL ? tb__format("%s from outside", name)
-                                                 : tb__format("%s from %s (actor %" PRIu64 ")", name,
-                                                              name_of(serial, entry->sender), entry->sender);
+  const tb_message *message = tb__method_message(serial->actor->class, entry->method);
+  const char *name = message ? message->name : "a message that its class lacks";
+  if (entry->kind == ENTRY_EXTERNAL)
+    tb__diverge(serial, "the message that came from outside does not fit %s", name);
+  char *expected = tb__format("%s from %s (actor %" PRIu64 ")", name, name_of(serial, entry->sender), entry->sender);
   if (entry->kind != ENTRY_PROMISE_MESSAGE && !found)
     tb__diverge(serial, "expected %s, but no message from there is waiting", expected);
   if (entry->kind != ENTRY_PROMISE_MESSAGE)

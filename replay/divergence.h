@@ -16,4 +16,7 @@ _Noreturn void tb__diverge_in_turn(const struct serial *serial, const struct ent
 /* `found`, which may be NULL, is not the message that the trace has. */
 _Noreturn void tb__diverge_on_message(const struct serial *serial, const struct envelope *found);
 
+/* `found` is that message, but fails its checksum. */
+_Noreturn void tb__diverge_on_contents(const struct serial *serial, const struct envelope *found);
+
 #endif

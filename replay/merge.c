@@ -156,7 +156,12 @@ enum status tb__merge_next(struct merge *merge, struct recorded_turn *turn) {
   struct cursor *cursor = merge->current = merge->heap[0];
   cursor->turns_left--;
   *turn = (struct recorded_turn){cursor->actor, &cursor->message, cursor->key >= UNFINISHED_KEY};
-  return take_message(merge, cursor);
+  TRY(take_message(merge, cursor));
+  if (LIKELY(cursor->ahead.kind != ENTRY_CHECKSUM))
+    return STATUS_OK;
+  turn->has_checksum = true;
+  turn->checksum = (uint32_t)cursor->ahead.checksum;
+  return advance(merge, cursor);
 }
 
 enum status tb__merge_step(struct merge *merge, struct entry *step) {
@@ -176,7 +181,7 @@ enum status tb__merge_step(struct merge *merge, struct entry *step) {
 }
 
 static enum status data_missing(const struct merge *merge) {
-  return tb__segment_damaged(&merge->segment, "lacks the result of a system call");
+  return tb__segment_damaged(&merge->segment, "lacks data that came from outside");
 }
 
 enum status tb__merge_data(struct merge *merge, void *bytes, size_t size) {

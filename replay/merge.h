@@ -22,7 +22,8 @@ struct merge {
 struct recorded_turn {
   uint64_t actor;
   const struct entry *message; /* lasts until the next turn is taken */
-  bool unfinished;
+  bool unfinished, has_checksum;
+  uint32_t checksum;
 };
 
 /* `first_turn` is 1, or a snapshot's. Close the merge even if this fails. */

@@ -4,9 +4,13 @@
 #include "replay/backlog.h"
 #include "replay/divergence.h"
 #include "replay/table.h"
+#include "tracer/contents.h"
 #include "tracer/identity.h"
 
 #include <errno.h>
+
+/* Stands for an external message that the actor had no method for. Its turn aborts again. */
+TB_MESSAGE(unknown_event);
 
 static inline void must(const struct serial *serial, enum status status) {
   if (UNLIKELY(status != STATUS_OK))
@@ -30,7 +34,7 @@ static struct entry next_step(struct serial *serial) {
   return step;
 }
 
-static void turn_begins(struct worker *worker, struct actor *actor, const struct envelope *envelope, unsigned method) {
+static void turn_begins(struct worker *worker, struct actor *actor, struct envelope *envelope, unsigned method) {
   (void)worker, (void)actor, (void)envelope, (void)method; /* tb__serial_prepare has checked it */
 }
 
@@ -62,6 +66,24 @@ static void actor_stops(struct worker *worker, struct actor *actor) {
   tb__table_remove(&serial->actors, table_slot(serial->actors, id_of(actor), id_of), id_of);
 }
 
+/* Lasts until the next call. It grows as the data comes, so that a wrong size is damage and not a huge allocation. */
+static struct reader take_data(struct serial *serial, uint64_t size) {
+  struct writer *data = &serial->data;
+  data->size = 0;
+  do {
+    size_t part = smaller(size - data->size, FRAME_BYTES_MAX);
+    must(serial, tb__merge_data(&serial->merge, tb__writer_reserve(data, part), part));
+    data->size += part;
+  } while (data->size < size);
+  return (struct reader){.at = data->data, .end = data->data + size};
+}
+
+static tb_blob *take_blob(struct serial *serial) {
+  uint64_t size;
+  must(serial, tb__merge_number(&serial->merge, &size));
+  return tb_blob_new(take_data(serial, size).at, size);
+}
+
 static int64_t call(struct worker *worker, const tb_syscall *syscall, tb_io *io) {
   struct serial *serial = worker->seam_state;
   struct entry step = next_step(serial);
@@ -76,8 +98,9 @@ static int64_t call(struct worker *worker, const tb_syscall *syscall, tb_io *io)
   io->output_size = step.output_size;
   must(serial, tb__merge_number(&serial->merge, &value));
   must(serial, tb__merge_number(&serial->merge, &error));
+  io->blob = error & 1 ? take_blob(serial) : NULL;
   must(serial, tb__merge_data(&serial->merge, io->output, io->output_size));
-  errno = (int)error;
+  errno = (int)(error >> 1);
   return (int64_t)unzigzag(value);
 }
 
@@ -116,6 +139,17 @@ static void find_actor(struct serial *serial) {
   memccpy(serial->gauge->actor_name, actor_name(serial->actor), 0, sizeof serial->gauge->actor_name - 1);
 }
 
+static struct envelope *external_envelope(struct serial *serial, const struct entry *entry) {
+  struct reader data = take_data(serial, entry->data_size);
+  const tb_message *message = tb__method_message(serial->actor->class, entry->method);
+  struct envelope *envelope = !entry->method ? tb__envelope_from_outside(&unknown_event_message, NULL)
+                              : message      ? tb__external_decode(data, message)
+                                             : NULL;
+  if (envelope)
+    envelope_address(envelope, actor_ref(serial->actor, 0));
+  return envelope;
+}
+
 static struct envelope *find_envelope(struct serial *serial, const struct entry *entry) {
   struct actor *actor = serial->actor;
   if (LIKELY(entry->kind == ENTRY_MESSAGE))
@@ -124,9 +158,7 @@ static struct envelope *find_envelope(struct serial *serial, const struct entry 
     uint64_t ordinal = flip_ordinal(actor, entry->sender, entry->ordinal);
     return ordinal ? tb__backlog_match(actor, entry->sender, ordinal) : NULL;
   }
-  if (entry->source != SOURCE_RUNTIME || entry->event != EVENT_START || entry->data_size)
-    serial->halt(tb__segment_damaged(&serial->merge.segment, "has an external message of an unknown kind"));
-  return tb__start_envelope(serial->worker, actor);
+  return external_envelope(serial, entry);
 }
 
 void tb__serial_prepare(struct serial *serial) {
@@ -139,6 +171,8 @@ void tb__serial_prepare(struct serial *serial) {
   if (UNLIKELY(!envelope || method_for(serial->worker, serial->actor->class, envelope->message) != entry->method ||
                (envelope_has_route(envelope) && envelope_route(envelope)->promise->value->sender != entry->resolver)))
     tb__diverge_on_message(serial, envelope);
+  if (UNLIKELY(serial->recorded.has_checksum) && serial->recorded.checksum != tb__contents_checksum(envelope))
+    tb__diverge_on_contents(serial, envelope);
   serial->envelope = envelope;
 }
 

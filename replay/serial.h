@@ -15,6 +15,7 @@ struct serial {
   struct gauge *gauge;
   struct worker *worker;
   struct merge merge;
+  struct writer data;   /* the latest piece of outside data */
   struct table *actors; /* by id */
   uint64_t turn;        /* the position: this turn is next */
   /* That turn, once it is prepared. */

@@ -223,6 +223,7 @@ static enum status launch(struct recorder *recorder, const char *path) {
 
 static enum status run(struct recorder *recorder, const char *path) {
   const char *name = recorder->request->argv[0];
+  recorder->drain.buffers->checksums = recorder->request->checksums;
   TRY(launch(recorder, path));
   follow_program(recorder);
   if (!recorder->manifest && recorder->cut)

@@ -10,6 +10,7 @@ struct record_request {
   char *const *argv;
   unsigned workers;        /* 0: the program's choice */
   int64_t snapshot_period; /* in nanoseconds; 0: none */
+  bool checksums;
   const struct observer *observer;
 };
 

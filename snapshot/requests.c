@@ -1,6 +1,7 @@
 #include "snapshot/requests.h"
 
 #include "core/scheduler.h"
+#include "core/source.h"
 #include "snapshot/clone.h"
 #include "tracer/tracing.h"
 
@@ -20,10 +21,14 @@ int tb__serve_snapshots(void) {
       tb__tracing_tell(NOTE_BUSY, 0, 0);
       continue;
     }
+    tb__sources_hold();
     tb__tracing_cut();
     struct clone clone = tb__clone(tb__tracing.recorder);
-    if (clone.controller >= 0)
+    if (clone.controller >= 0) {
+      tb__sources_abandon();
       return clone.controller;
+    }
+    tb__sources_release();
     int64_t pause = tb__clock(CLOCK_MONOTONIC) - start;
     tb__safepoint_end();
     tb__clone_hand_over(&clone);

@@ -1,4 +1,5 @@
 /* Picks the mode when the program starts: plain, recorded or replayed. The only part of this folder in the library. */
+#include "core/libc.h"
 #include "core/scheduler.h"
 #include "replay/engine.h"
 #include "snapshot/requests.h"
@@ -14,6 +15,7 @@ static bool replayed;
 
 /* Before main, and before the program's own constructors: it must not see the variable, nor its children inherit it. */
 __attribute__((constructor(101))) static void choose_mode(void) {
+  tb__libc_prepare();
   const char *mode = secure_getenv(MODE_VARIABLE), *numbers = mode ? strchr(mode, ':') : NULL;
   if (!numbers)
     return;

@@ -27,7 +27,7 @@ static void blame(const struct worker *worker, enum blame kind) {
 static void blame_this_turn(void) {
   const struct worker *worker = tb__worker;
   if (worker && !worker->serial)
-    blame(worker, worker->performing ? BLAME_CALL : BLAME_TURN);
+    blame(worker, worker->performer ? BLAME_CALL : BLAME_TURN);
 }
 
 void tb__blame_check(struct worker *worker) {

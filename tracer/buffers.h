@@ -85,6 +85,7 @@ enum request {
 };
 
 struct buffers {
+  bool checksums;           /* record a hash of every message */
   uint32_t wanted_workers;  /* 0: the program's choice */
   _Atomic uint32_t workers; /* set once, before the first entry */
   _Atomic(enum ending) ending;

@@ -18,34 +18,25 @@ enum entry_kind {
   ENTRY_CALL = 5,
   ENTRY_REPEAT = 6,
   ENTRY_SENT = 7,
-  ENTRY_NONE, /* the stream has ended; never stored */
-};
-
-/* The runtime itself is outside source 0. */
-enum {
-  SOURCE_RUNTIME = 0,
-  EVENT_START = 0
+  ENTRY_CHECKSUM, /* stored as ENTRY_SENT with the flag */
+  ENTRY_NONE,     /* the stream has ended; never stored */
 };
 
 struct entry {
   enum entry_kind kind;
-  uint64_t method; /* for the three kinds of message */
+  uint64_t method; /* for the three kinds of message; an external one's event type */
   union {
     uint64_t id; /* every entry has this one number */
-    uint64_t actor, child, sender, source, output_size, count;
+    uint64_t actor, child, sender, data_size, output_size, count, checksum;
   };
   union {
     uint64_t stamp;    /* subtrace */
     uint64_t resolver; /* promise message */
-    uint64_t event;    /* external message */
     uint64_t hash;     /* call: 16 bits, of its name and input */
   };
-  union {
-    /* Promise message: which of its sender's it is. If the sender is the receiver, that is counted back from the
-     * sender's latest, which keeps it small. */
-    uint64_t ordinal;
-    uint64_t data_size; /* external message */
-  };
+  /* Promise message: which of its sender's it is. If the sender is the receiver, that is counted back from the
+   * sender's latest, which keeps it small. */
+  uint64_t ordinal;
 };
 
 /* What ids and stamps are coded against. Zero at the start of a segment. */
@@ -89,8 +80,9 @@ static inline __attribute__((always_inline)) uint8_t *entry_encode(uint8_t *at, 
     return sender ? put_varint(at, sender) : at;
   }
   case ENTRY_EXTERNAL:
-    at = put_varint(put_header(at, entry.kind, false, entry.source), entry.method);
-    return put_varint(put_varint(at, entry.event), entry.data_size);
+    return put_varint(put_header(at, entry.kind, false, entry.data_size), entry.method);
+  case ENTRY_CHECKSUM:
+    return put_header(at, ENTRY_SENT, true, entry.checksum);
   case ENTRY_CALL:
     at = put_header(at, entry.kind, false, entry.output_size);
     memcpy(at, &entry.hash, 2);
@@ -132,9 +124,10 @@ static inline const uint8_t *entry_decode(const uint8_t *at, struct entry_contex
     break;
   case ENTRY_EXTERNAL:
     entry->method = get_varint(&at);
-    entry->event = get_varint(&at);
-    entry->data_size = get_varint(&at);
     break;
+  case ENTRY_SENT:
+    entry->kind = header & ENTRY_FLAG ? ENTRY_CHECKSUM : ENTRY_SENT;
+    return at;
   case ENTRY_CALL:
     memcpy(&entry->hash, at, 2);
     at += 2;

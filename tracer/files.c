@@ -1,11 +1,13 @@
 #include "tracer/files.h"
 
+#include "core/arch.h"
 #include "tracer/wire.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 #define ASIDE_FROM 900 /* below the usual limit of 1024 */
@@ -27,8 +29,10 @@ bool tb__write_all(int fd, const void *data, size_t size) {
 ssize_t tb__read_at(int fd, void *data, size_t size, off_t offset) {
   size_t done = 0;
   while (done < size) {
-    ssize_t got = pread(fd, (char *)data + done, size - done, offset + (off_t)done);
-    if (got < 0 && errno == EINTR)
+    /* A replay reads its trace in the middle of turns, where the seal stops every other read. */
+    long got = tb__trusted_syscall(SYS_pread64,
+                                   (long[6]){fd, (long)data + (long)done, (long)(size - done), offset + (long)done});
+    if (got < 0 && (errno = (int)-got) == EINTR)
       continue;
     if (got <= 0)
       return got < 0 ? -1 : (ssize_t)done;

@@ -2,6 +2,7 @@ library_sources += files(
   'blame.c',
   'buffers.c',
   'connect.c',
+  'contents.c',
   'files.c',
   'identity.c',
   'segment.c',

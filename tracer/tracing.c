@@ -1,12 +1,13 @@
 #include "tracer/tracing.h"
 
 #include "tracer/blame.h"
+#include "tracer/contents.h"
 #include "tracer/identity.h"
 
 #include <errno.h>
 
 #define NOTIFY_BYTES (RING_BYTES / 4)
-#define HOOK_BYTES_MAX ((size_t)3 * ENTRY_MAX) /* no hook writes more entries than this */
+#define HOOK_BYTES_MAX ((size_t)4 * ENTRY_MAX) /* no hook writes more entries than this */
 
 /* A worker waits about two seconds for a recorder that makes no room. Then the service goes on unrecorded. */
 #define STALL_NAP (MILLISECOND / 5)
@@ -26,6 +27,8 @@ struct pen {
   struct entry_context context;
   uint64_t turns, repeats, tick, sent;
   uint64_t last_sender, last_method; /* of the subtrace's last turn, if that was a plain message; else 0 */
+  bool checksums;
+  struct writer external; /* the data of this turn's message, if that is external */
 };
 
 static struct pen *pens;
@@ -126,24 +129,34 @@ static inline void put_message(struct pen *pen, const struct actor *actor, const
     return;
   }
   put_repeats(pen);
-  pen->last_sender = direct ? envelope->sender : 0;
+  pen->last_sender = direct && !pen->checksums ? envelope->sender : 0;
   pen->last_method = method;
   if (LIKELY(direct))
     put(pen, (struct entry){.kind = ENTRY_MESSAGE, .sender = envelope->sender, .method = method});
   else if (envelope_has_route(envelope))
     put(pen, promise_message_entry(actor, envelope, method));
   else
-    put(pen, (struct entry){.kind = ENTRY_EXTERNAL, .source = SOURCE_RUNTIME, .event = EVENT_START, .method = method});
+    put(pen, (struct entry){.kind = ENTRY_EXTERNAL, .data_size = pen->external.size, .method = method});
 }
 
-static void turn_begins(struct worker *worker, struct actor *actor, const struct envelope *envelope, unsigned method) {
+static bool put_external_data(struct worker *worker, struct envelope *envelope) {
   struct pen *pen = worker->seam_state;
+  tb__external_encode(&pen->external, envelope);
+  return put_data(worker, pen->external.data, pen->external.size);
+}
+
+static void turn_begins(struct worker *worker, struct actor *actor, struct envelope *envelope, unsigned method) {
+  struct pen *pen = worker->seam_state;
+  if (UNLIKELY(envelope->kind == ENVELOPE_EXTERNAL) && !put_external_data(worker, envelope))
+    return;
   if (!has_room(worker, STREAM_ENTRIES, HOOK_BYTES_MAX))
     return;
   uint64_t cause = larger(envelope->stamp, atomic_load(pen->floor));
   if (envelope->receiver != pen->context.actor || cause >= worker->stamp || actor->stamp != worker->stamp)
     start_subtrace(worker, actor, envelope->receiver, cause);
   put_message(pen, actor, envelope, method);
+  if (UNLIKELY(pen->checksums))
+    put(pen, (struct entry){.kind = ENTRY_CHECKSUM, .checksum = tb__contents_checksum(envelope)});
   pen->turns++;
   publish(pen, true);
 }
@@ -176,9 +189,14 @@ static int64_t call(struct worker *worker, const tb_syscall *syscall, tb_io *io)
   int64_t value = tb__perform(worker, syscall, io);
   if (UNLIKELY(!worker->seam))
     return value; /* `perform` forked, and this is the child */
-  uint8_t result[2 * VARINT_MAX];
-  uint8_t *end = put_varint(put_varint(result, zigzag((uint64_t)value)), (unsigned)errno);
-  if (put_data(worker, result, (size_t)(end - result)) && put_data(worker, io->output, io->output_size) &&
+  uint8_t result[3 * VARINT_MAX];
+  uint8_t *end =
+      put_varint(put_varint(result, zigzag((uint64_t)value)), (uint64_t)(unsigned)errno << 1 | (io->blob != NULL));
+  if (io->blob)
+    end = put_varint(end, tb_blob_size(io->blob));
+  if (put_data(worker, result, (size_t)(end - result)) &&
+      put_data(worker, tb_blob_data(io->blob), tb_blob_size(io->blob)) &&
+      put_data(worker, io->output, io->output_size) &&
       put_in_turn(worker, (struct entry){.kind = ENTRY_CALL, .output_size = io->output_size, .hash = hash}))
     publish(worker->seam_state, true);
   return value;
@@ -230,7 +248,7 @@ static enum loss open_pens(void) {
   if (!(pens = aligned_alloc(CACHE_LINE, tb__runtime.worker_count * sizeof *pens)))
     return LOSS_NO_MEMORY;
   for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
-    pens[i] = (struct pen){.lane = &buffers->lanes[i], .floor = &buffers->floor};
+    pens[i] = (struct pen){.lane = &buffers->lanes[i], .floor = &buffers->floor, .checksums = buffers->checksums};
     for (enum stream stream = 0; stream < STREAMS; stream++)
       if (!(pens[i].rings[stream].bytes = tb__ring_map(tb__tracing.buffers_fd, i, stream)))
         return LOSS_NO_MEMORY;

@@ -43,8 +43,15 @@ uint64_t tb__read_number(struct reader *reader) {
   return advance(reader, (size_t)(at - bytes)) ? value : 0;
 }
 
-const char *tb__read_text(struct reader *reader) {
-  uint64_t size = tb__read_number(reader);
+const char *tb__read_chars(struct reader *reader, size_t *size) {
+  *size = tb__read_number(reader);
   const char *text = (const char *)reader->at;
-  return advance(reader, size) && advance(reader, 1) && !text[size] ? text : "";
+  if (advance(reader, *size) && advance(reader, 1) && !text[*size])
+    return text;
+  *size = 0;
+  return "";
+}
+
+const char *tb__read_text(struct reader *reader) {
+  return tb__read_chars(reader, &(size_t){0});
 }

@@ -54,5 +54,6 @@ struct reader {
 
 uint64_t tb__read_number(struct reader *reader);
 const char *tb__read_text(struct reader *reader); /* points into the reader's bytes */
+const char *tb__read_chars(struct reader *reader, size_t *size);
 
 #endif

@@ -1,4 +1,5 @@
-/* Turnback: an actor runtime with a flight recorder. This is its whole API.
+/* Turnback: an actor runtime with a flight recorder. This is its API, with <turnback/io.h> for timers, TCP and
+ * files, and <turnback/http.h> for an HTTP server.
  *
  * An actor owns its state and handles one message at a time; handling one is a turn. What a turn sends, replies and
  * resolves leaves when the turn ends, in order. Unless a comment says otherwise, a function may be called only inside
@@ -184,10 +185,12 @@ TB_API const char *tb_error(void);
 TB_API tb_promise *tb_promise_keep(tb_promise *promise);
 TB_API void tb_promise_drop(tb_promise *promise);
 
-/* ---- Blobs. All but tb_blob_new are callable anywhere. ---- */
+/* ---- Blobs. All but tb_blob_new are callable anywhere, and take NULL for an empty one. ---- */
 
 /* Copies `size` bytes once, and puts a zero byte after them. */
 TB_API tb_blob *tb_blob_new(const void *data, size_t size);
+/* The same, already kept: the caller drops it. */
+TB_API tb_blob *tb_blob_copy(const void *data, size_t size);
 TB_API const void *tb_blob_data(const tb_blob *blob);
 TB_API size_t tb_blob_size(const tb_blob *blob);
 TB_API tb_blob *tb_blob_keep(tb_blob *blob);
@@ -201,11 +204,12 @@ typedef struct tb_io {
   size_t input_size;
   void *output;
   size_t output_size; /* the room in `output`; `perform` lowers it to what it wrote */
+  tb_blob *blob;      /* output of any size: `perform` may leave a tb_blob_copy here, which then lasts for the turn */
   void *reserved_[3];
 } tb_io;
 
-/* An outside call. Make it `static const`. `perform` may use no part of this API but other system calls, which are
- * then not recorded a second time, and may change nothing that the actor reads but `output`. */
+/* An outside call. Make it `static const`. Of this API, `perform` may use blobs, sources and other system calls,
+ * which are then not recorded a second time. It may change nothing that the actor reads but `output` and `blob`. */
 typedef struct tb_syscall {
   const char *name;
   int64_t (*perform)(tb_io *io);
@@ -223,6 +227,45 @@ TB_API int64_t tb_monotonic(void);
 /* Random bytes from the kernel, and an evenly spread number from 0 to bound - 1. */
 TB_API void tb_random(void *bytes, size_t size);
 TB_API uint64_t tb_random_below(uint64_t bound);
+
+/* ---- Sources: how other threads send messages to an actor. Those are recorded, and replay supplies them. ---- */
+
+typedef struct tb_source tb_source;
+
+/* The two callbacks run on one of the runtime's threads, under a lock. They should only wake the source's own thread,
+ * and may use none of this API. Neither is called once tb_source_close has returned. */
+typedef struct tb_source_options {
+  void *context;
+  void (*resume)(void *context); /* after TB_FULL: there is room again. Without it, tb_source_emit waits for room. */
+  void (*gone)(void *context);   /* the actor has stopped, or the run has ended */
+  size_t window;                 /* how many bytes of its messages may wait to be handled. 0: 256 KiB. */
+  bool background;               /* the run may end though this source is open */
+  void *reserved_[4];
+} tb_source_options;
+
+typedef enum tb_flow {
+  TB_FLOWING,
+  TB_FULL, /* it was sent; send no more until `resume` */
+  TB_GONE, /* it was not sent, and no other will be: close the source */
+} tb_flow;
+
+/* Only inside `perform`. Opens a source of messages for the actor that makes the call. `options` may be NULL. */
+TB_API tb_source *tb_source_open(const tb_source_options *options);
+
+/* Only inside `perform`: the context of that actor's newest open source, or NULL. */
+TB_API void *tb_source_context(void);
+
+/* From any thread. The message may have blobs, but no references, promises, resolvers or pointers. */
+TB_API tb_flow tb_source_emit(tb_source *source, const tb_message *message, const void *args);
+#define TB_EMIT(source, name, ...) tb_source_emit(source, &name##_message, TB_ARGS_(name, __VA_ARGS__))
+
+/* From any thread, once, also after TB_GONE. Messages already sent still arrive. */
+TB_API void tb_source_close(tb_source *source);
+
+/* As tb_send, but if this turn's message came from a source, it counts as waiting until this one has been handled. So
+ * a source slows down for the actor that does the work, however many pass its messages on. */
+TB_API void tb_relay(tb_ref to, const tb_message *message, const void *args);
+#define TB_RELAY(to, name, ...) tb_relay(to, &name##_message, TB_ARGS_(name, __VA_ARGS__))
 
 /* ---- Showing state, inside `inspect`. The items of a list need no name. ---- */
 

@@ -65,7 +65,7 @@ static void state_and_arguments_become_valid_json(void **state) {
   assert_string_equal(text_at(view, "actor.name"), "a:b \033[2J\xc2\x9b\xef\xbf\xbd");
   assert_json_equal(at(view, "args"),
                     parse("{\"small\": -3, \"wide\": 65535, \"real\": 1.5, \"flag\": true, \"text\": \"full\","
-                          "\"ref\": {\"actor\": 1}, \"blob\": \"blob of 3 bytes\","
+                          "\"ref\": {\"actor\": 1}, \"blob\": \"abc\","
                           "\"promises\": [\"promise\", null], \"bytes\": \"0102ff\"}"));
   assert_int_equal(json_object_size(at(view, "state")), 3);
   assert_json_equal(

@@ -76,7 +76,7 @@ static const tb_class namesake_class;
 /* Each takes three turns, and leaves its name to a successor. */
 static void on_live(void *state, const void *args) {
   int *turns = state;
-  nap(1000);
+  nap(3000);
   if (++turns[0] < 3) {
     TB_SEND(tb_self(), live);
     return;

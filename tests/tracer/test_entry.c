@@ -13,7 +13,7 @@ static struct entry any_entry(uint64_t *seed, const struct entry_context *contex
   entry.id = draw_below(seed, 3) ? any_width(seed) : context->actor;
   if (entry.kind >= ENTRY_MESSAGE && entry.kind <= ENTRY_EXTERNAL)
     entry.method = any_width(seed);
-  if (entry.kind == ENTRY_PROMISE_MESSAGE || entry.kind == ENTRY_EXTERNAL) {
+  if (entry.kind == ENTRY_PROMISE_MESSAGE) {
     entry.resolver = any_width(seed);
     entry.ordinal = any_width(seed);
   }
@@ -41,7 +41,8 @@ static void every_entry_decodes_to_itself(void **state) {
 static void entries_have_their_documented_bytes(void **state) {
   const struct entry entries[] = {
       {.kind = ENTRY_SUBTRACE, .actor = 1, .stamp = 1},
-      {.kind = ENTRY_EXTERNAL, .source = 0, .method = 1, .event = 0, .data_size = 0},
+      {.kind = ENTRY_EXTERNAL, .method = 1, .data_size = 5},
+      {.kind = ENTRY_CHECKSUM, .checksum = 0x01020304},
       {.kind = ENTRY_SPAWN, .child = 2},
       {.kind = ENTRY_CALL, .output_size = 300, .hash = 0xbeef},
       {.kind = ENTRY_SENT, .count = 2},
@@ -52,7 +53,8 @@ static void entries_have_their_documented_bytes(void **state) {
       {.kind = ENTRY_PROMISE_MESSAGE, .sender = 5, .resolver = 2, .method = 4, .ordinal = 9},
   };
   static const char expected[] = "\x08\x02"
-                                 "\x04\x01\x00\x00"
+                                 "\x0c\x05\x01"
+                                 "\xa7\x04\x03\x02\x01"
                                  "\x09\x04"
                                  "\x15\x2c\x01\xef\xbe"
                                  "\x0f\x02"

@@ -12,24 +12,29 @@
 
 #define WORKERS 4
 #define PAIRS 3
-#define ROUNDS 2000
 #define BURST 100
-#define TURNS (1 + (uint64_t)PAIRS * ROUNDS * (BURST + 1))
+#define CUTS 20
+#define BURSTS_MIN 3000
 
-TB_MESSAGE(burst, (tb_ref, peer), (int, round));
-TB_MESSAGE(drop, (tb_ref, back), (int, round));
+/* The players go on until there have been enough cuts, however the threads are scheduled. */
+static atomic_bool enough;
+static _Atomic uint64_t bursts;
+
+TB_MESSAGE(burst, (tb_ref, peer));
+TB_MESSAGE(drop, (tb_ref, back));
 
 static void on_burst(void *state, const void *args) {
   const struct burst *burst = args;
   tb_now();
+  atomic_fetch_add(&bursts, 1);
   for (int i = 1; i <= BURST; i++)
-    TB_SEND(burst->peer, drop, i == BURST ? tb_self() : (tb_ref){0}, burst->round);
+    TB_SEND(burst->peer, drop, i == BURST ? tb_self() : (tb_ref){0});
 }
 
 static void on_drop(void *state, const void *args) {
   const struct drop *drop = args;
-  if (tb_id(drop->back) && drop->round + 1 < ROUNDS)
-    TB_SEND(drop->back, burst, tb_self(), drop->round + 1);
+  if (tb_id(drop->back) && !atomic_load(&enough))
+    TB_SEND(drop->back, burst, tb_self());
 }
 
 static const tb_class player;
@@ -55,7 +60,8 @@ static void *cut_once(void *unused) {
 }
 
 static void drain_until_done(void) {
-  for (unsigned round = 0; drain_turns_begun(&drain) < TURNS; round++) {
+  for (unsigned round = 0; atomic_load(&drain.buffers->request) != REQUEST_END; round++) {
+    atomic_store(&enough, drain.cuts >= CUTS && atomic_load(&bursts) >= BURSTS_MIN);
     pthread_t cutter;
     bool cut = round % 5 == 0 && drain_turns_begun(&drain) >= drain.segment.first_turn;
     if (cut)
@@ -89,16 +95,16 @@ static void record(void) {
 
 static void the_merged_trace_is_a_valid_schedule_across_cuts(void **state) {
   record();
-  assert_true(drain.cuts > 0);
+  uint64_t turns = 1 + atomic_load(&bursts) * (BURST + 1);
   uint64_t waiting[2 + 2 * PAIRS] = {[1] = 1}, entry_bytes = 0;
   for (unsigned i = 0; i < WORKERS; i++)
     entry_bytes += drain.lanes[i].heads[STREAM_ENTRIES];
-  assert_true(entry_bytes < TURNS); /* unfolded, a turn takes three */
+  assert_true(entry_bytes < turns); /* unfolded, a turn takes three */
   drain_close(&drain);
 
   struct merge merge;
   assert_int_equal(tb__merge_open(&merge, AT_FDCWD, 1), STATUS_OK);
-  for (uint64_t turn = 0; turn < TURNS; turn++) {
+  for (uint64_t turn = 0; turn < turns; turn++) {
     struct recorded_turn recorded;
     struct entry step;
     assert_int_equal(tb__merge_next(&merge, &recorded), STATUS_OK);

@@ -13,6 +13,7 @@ enum tb_field_kind_ {
   TB_PROMISE_,
   TB_RESOLVER_,
   TB_BLOB_,
+  TB_NUMBERS_, /* an array of them */
 };
 
 typedef struct tb_field_ {
@@ -37,7 +38,11 @@ typedef struct tb_message {
   x(tb_resolver *, TB_RESOLVER_) x(tb_blob **, TB_BLOB_) x(const tb_blob **, TB_BLOB_)
 #define TB_ARRAY_KINDS_(x) \
   x(char, TB_TEXT_) x(tb_ref, TB_REF_) x(tb_promise *, TB_PROMISE_) x(const tb_promise *, TB_PROMISE_) \
-  x(tb_resolver, TB_RESOLVER_) x(tb_blob *, TB_BLOB_) x(const tb_blob *, TB_BLOB_)
+  x(tb_resolver, TB_RESOLVER_) x(tb_blob *, TB_BLOB_) x(const tb_blob *, TB_BLOB_) \
+  x(signed char, TB_NUMBERS_) x(short, TB_NUMBERS_) x(int, TB_NUMBERS_) x(long, TB_NUMBERS_) \
+  x(long long, TB_NUMBERS_) x(unsigned char, TB_NUMBERS_) x(unsigned short, TB_NUMBERS_) x(unsigned, TB_NUMBERS_) \
+  x(unsigned long, TB_NUMBERS_) x(unsigned long long, TB_NUMBERS_) x(float, TB_NUMBERS_) x(double, TB_NUMBERS_) \
+  x(bool, TB_NUMBERS_)
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): the arguments are types and names */
 #ifdef __cplusplus

@@ -1,0 +1,181 @@
+#include "core/libc.h"
+
+#include "core/runtime.h"
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <sys/random.h>
+#include <sys/syscall.h>
+#include <sys/time.h>
+#include <unistd.h>
+
+/* The C library names these functions' parameters with reserved identifiers. */
+/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name) */
+
+typedef int clock_function(clockid_t, struct timespec *);
+typedef long random_function(void);
+
+/* Another library's constructor may call a stand-in before tb__libc_prepare. Every thread finds the same address. */
+static void *next_function(_Atomic(void *) *cache, const char *name) {
+  void *function = atomic_load_explicit(cache, memory_order_relaxed);
+  if (UNLIKELY(!function)) {
+    if (!(function = dlsym(RTLD_NEXT, name)))
+      tb__fatal("cannot find the C library's %s; link the C library dynamically", name);
+    atomic_store_explicit(cache, function, memory_order_relaxed);
+  }
+  return function;
+}
+
+static clock_function *real_clock(void) {
+  static _Atomic(void *) cache;
+  return (clock_function *)next_function(&cache, "clock_gettime");
+}
+
+static random_function *real_random(void) {
+  static _Atomic(void *) cache;
+  return (random_function *)next_function(&cache, "random");
+}
+
+void tb__libc_prepare(void) {
+  real_clock();
+  real_random();
+}
+
+/* Not inside `perform`, which is recorded as a whole, and not in a plain run. */
+static bool is_watched(void) {
+  const struct worker *worker = tb__worker;
+  return worker && worker->actor && worker->seam;
+}
+
+/* As in the C library, errno changes only on failure. */
+static int64_t call(const tb_syscall *syscall, tb_io *io) {
+  if (!is_watched())
+    return syscall->perform(io);
+  int error = errno;
+  int64_t value = tb_call(syscall, io);
+  if (value >= 0)
+    errno = error;
+  return value;
+}
+
+static int64_t read_clock(tb_io *io) {
+  return real_clock()(*(const clockid_t *)io->input, io->output);
+}
+
+TB_API int clock_gettime(clockid_t clock, struct timespec *now) {
+  static const tb_syscall syscall = {.name = "clock_gettime", .perform = read_clock};
+  if (!is_watched())
+    return real_clock()(clock, now);
+  return (int)call(&syscall,
+                   &(tb_io){.input = &clock, .input_size = sizeof clock, .output = now, .output_size = sizeof *now});
+}
+
+static int64_t read_microseconds(tb_io *io) {
+  (void)io;
+  return tb__clock(CLOCK_REALTIME) / 1000;
+}
+
+/* The header says that `now` is never NULL, but the C library's own takes that. */
+static int get_time_of_day(struct timeval *now, void *zone) {
+  static const tb_syscall syscall = {.name = "gettimeofday", .perform = read_microseconds};
+  int64_t microseconds = call(&syscall, &(tb_io){0});
+  if (now)
+    *now = (struct timeval){microseconds / 1000000, microseconds % 1000000};
+  if (zone)
+    *(struct timezone *)zone = (struct timezone){0};
+  return 0;
+}
+TB_API int gettimeofday(struct timeval *now, void *zone) __attribute__((alias("get_time_of_day")));
+
+static int64_t read_seconds(tb_io *io) {
+  (void)io;
+  return tb__clock(CLOCK_REALTIME_COARSE) / SECOND;
+}
+
+TB_API time_t time(time_t *also) {
+  static const tb_syscall syscall = {.name = "time", .perform = read_seconds};
+  time_t now = call(&syscall, &(tb_io){0});
+  return also ? *also = now : now;
+}
+
+static int64_t draw(tb_io *io) {
+  (void)io;
+  return real_random()();
+}
+
+TB_API long random(void) {
+  static const tb_syscall syscall = {.name = "random", .perform = draw};
+  return call(&syscall, &(tb_io){0});
+}
+
+/* In glibc, the two share one generator. */
+TB_API int rand(void) {
+  static const tb_syscall syscall = {.name = "rand", .perform = draw};
+  return (int)call(&syscall, &(tb_io){0});
+}
+
+static int64_t read_random(tb_io *io) {
+  long got = syscall(SYS_getrandom, io->output, io->output_size, ((const uint64_t *)io->input)[1]);
+  io->output_size = got < 0 ? 0 : (size_t)got;
+  return got;
+}
+
+TB_API ssize_t getrandom(void *bytes, size_t size, unsigned flags) {
+  static const tb_syscall syscall = {.name = "getrandom", .perform = read_random};
+  uint64_t input[] = {size, flags};
+  return call(&syscall, &(tb_io){.input = input, .input_size = sizeof input, .output = bytes, .output_size = size});
+}
+
+static int64_t read_pid(tb_io *io) {
+  (void)io;
+  return syscall(SYS_getpid);
+}
+
+TB_API pid_t getpid(void) {
+  static const tb_syscall syscall = {.name = "getpid", .perform = read_pid};
+  return (pid_t)call(&syscall, &(tb_io){0});
+}
+
+static char *look_up(const char *name) {
+  size_t length = strlen(name);
+  for (char **entry = environ; length && entry && *entry; entry++)
+    if (strncmp(*entry, name, length) == 0 && (*entry)[length] == '=')
+      return *entry + length + 1;
+  return NULL;
+}
+
+static int64_t read_variable(tb_io *io) {
+  const char *value = look_up(io->input);
+  io->blob = value ? tb_blob_copy(value, strlen(value)) : NULL;
+  return 0;
+}
+
+/* getenv's result lasts, so a recorded value that the environment no longer has is kept for good, once. */
+static char *lasting(const char *value) {
+  static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
+  static char **kept;
+  static size_t count;
+  pthread_mutex_lock(&lock);
+  size_t at = 0;
+  while (at < count && strcmp(kept[at], value) != 0)
+    at++;
+  if (at == count)
+    *APPEND(kept, count) = tb__format("%s", value);
+  char *copy = kept[at];
+  pthread_mutex_unlock(&lock);
+  return copy;
+}
+
+TB_API char *getenv(const char *name) {
+  static const tb_syscall syscall = {.name = "getenv", .perform = read_variable};
+  if (!is_watched())
+    return look_up(name);
+  tb_io io = {.input = name, .input_size = strlen(name) + 1};
+  call(&syscall, &io);
+  if (!io.blob)
+    return NULL;
+  char *present = look_up(name);
+  return present && strcmp(present, tb_blob_data(io.blob)) == 0 ? present : lasting(tb_blob_data(io.blob));
+}
+
+/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

@@ -1,0 +1,26 @@
+/* Sources: how threads outside the runtime send external messages, and are held back when those pile up.
+ *
+ * A source's messages go only to the actor that opened it. They therefore queue behind the turn that opened it, and
+ * depend on nothing else, so the trace needs no more than their contents. */
+#ifndef CORE_SOURCE_H
+#define CORE_SOURCE_H
+
+#include "core/runtime.h"
+
+/* Counts an external message as handled. */
+void tb__ticket_return(struct ticket ticket);
+
+/* The actor has stopped: its sources' messages are refused from now on. */
+void tb__sources_disown(struct actor *actor);
+
+/* While held, no thread is in the middle of sending. For a safepoint, once the workers have stopped. */
+void tb__sources_hold(void);
+void tb__sources_release(void);
+
+/* While the runtime is being closed, every message is refused. */
+void tb__sources_refuse(bool refuse);
+
+/* In a restored clone, which has none of the sources' threads: never touch a source again. */
+void tb__sources_abandon(void);
+
+#endif
