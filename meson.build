@@ -17,7 +17,7 @@ add_project_arguments(
 
 # What runs inside a user's program, and what only the command needs.
 library_dependencies = [dependency('threads'), dependency('libzstd'), dependency('libxxhash')]
-command_dependencies = [dependency('jansson'), dependency('libb2'), cc.find_library('m')]
+command_dependencies = [dependency('jansson'), dependency('libb2'), dependency('libdw'), cc.find_library('m')]
 
 public_include = include_directories('core/include')
 private_include = include_directories('.')
@@ -31,15 +31,26 @@ subdir('replay')
 subdir('snapshot')
 subdir('timetravel')
 
+# A handler's signature is fixed, and many use only part of it.
+handler_args = ['-Wno-unused-parameter']
+
+library_settings = {'include_directories': [public_include, private_include], 'gnu_symbol_visibility': 'hidden'}
+libuv = dependency('libuv')
+io = static_library('io', io_sources, c_args: handler_args, dependencies: libuv, kwargs: library_settings)
 libturnback = both_libraries(
   'turnback',
   library_sources,
-  include_directories: [public_include, private_include],
-  dependencies: library_dependencies,
-  gnu_symbol_visibility: 'hidden',
+  objects: io.extract_all_objects(recursive: false),
+  dependencies: library_dependencies + libuv,
   soversion: 0,
+  kwargs: library_settings,
 )
 turnback_dep = declare_dependency(link_with: libturnback.get_static_lib(), include_directories: public_include)
+
+microhttpd = dependency('libmicrohttpd')
+http = static_library('turnback-http', http_sources, c_args: handler_args, dependencies: microhttpd, kwargs: library_settings)
+shared_library('turnback-http', link_whole: http, link_with: libturnback, dependencies: microhttpd, soversion: 0)
+turnback_http_dep = declare_dependency(link_with: [http, libturnback.get_static_lib()], include_directories: public_include)
 
 internal_dep = declare_dependency(
   link_with: [
@@ -54,9 +65,6 @@ internal_dep = declare_dependency(
   include_directories: [public_include, private_include],
   dependencies: library_dependencies + command_dependencies,
 )
-
-# A handler's signature is fixed, and many use only part of it.
-handler_args = ['-Wno-unused-parameter']
 
 subdir('cli')
 subdir('examples')

@@ -66,6 +66,7 @@ int main(int argc, char **argv) {
     status = FAIL(STATUS_MACHINE, "cannot write the output: %m");
   if (status == STATUS_OK)
     return exit_code;
-  say("%s", tb__failure());
+  if (*tb__failure())
+    say("%s", tb__failure());
   return (int)status;
 }

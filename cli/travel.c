@@ -2,6 +2,14 @@
 
 #include "cli/terminal.h"
 
+/* Takes the failure's message, so that it comes first. */
+static void tell_with_backtrace(const json_t *lines) {
+  say("%s", tb__failure());
+  tb__set_failure("%s", "");
+  for (size_t i = 0; i < json_array_size(lines); i++)
+    say("  #%zu %s", i, json_string_value(json_array_get(lines, i)));
+}
+
 enum status travel(struct controller controller, const struct arguments *arguments, const char *turn_timeout,
                    enum status (*work)(struct controller *, const struct arguments *)) {
   controller.observer = &terminal;
@@ -9,6 +17,8 @@ enum status travel(struct controller controller, const struct arguments *argumen
   enum status status = controller_open(&controller, arguments->operands[0]);
   if (status == STATUS_OK)
     status = work(&controller, arguments);
+  if (json_array_size(controller.replay.backtrace))
+    tell_with_backtrace(controller.replay.backtrace);
   controller_close(&controller);
   return status;
 }

@@ -18,3 +18,19 @@ library_sources += files(
   'syscall.c',
   'turn.c',
 )
+
+io_sources = files(
+  'io/address.c',
+  'io/async.c',
+  'io/close.c',
+  'io/device.c',
+  'io/file.c',
+  'io/listener.c',
+  'io/pipe.c',
+  'io/signal.c',
+  'io/stream.c',
+  'io/timer.c',
+)
+
+# A library of its own, since libmicrohttpd brings a TLS stack that other programs should not have to load.
+http_sources = files('base.c', 'http/daemon.c', 'http/request.c', 'http/server.c', 'io/address.c')

@@ -1,2 +1,4 @@
 subdir('hello')
 subdir('bank')
+subdir('chat')
+subdir('acmeair')

@@ -1,9 +1,11 @@
 #include "replay/engine.h"
 
 #include "replay/describe.h"
+#include "replay/divergence.h"
+#include "replay/frames.h"
+#include "replay/seal.h"
 #include "tracer/files.h"
 
-#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <sys/mman.h>
@@ -32,7 +34,8 @@ static struct {
   struct channel channel;
   struct serial serial;
   uint64_t last_turn;
-  int fds[CONTROL_FDS], nowhere;
+  int fds[CONTROL_FDS];
+  bool trapped; /* the seal has stopped a turn, so the stack is worth sending */
 } engine;
 
 static void send_record(void) {
@@ -51,21 +54,29 @@ static void flush_output(void) {
 }
 
 static __attribute__((noreturn)) void halt(enum status status) {
+  tb__worker->actor = NULL; /* the turn is over, and what follows is not its I/O */
   flush_output();
   engine.serial.gauge->attempt = status == STATUS_OK ? ATTEMPT_ABANDONED : ATTEMPT_DIVERGED;
   if (status != STATUS_OK) {
     struct writer *out = tb__channel_begin(&engine.channel, CONTROL_FAILED);
     tb__write_number(out, status);
     tb__write_text(out, tb__failure());
+    if (engine.trapped)
+      tb__write_interrupted_frames(out);
     send_record();
   }
   _exit(0);
 }
 
+static void report_unrecorded_call(const char *call) {
+  engine.trapped = true;
+  tb__diverge(&engine.serial, "the turn makes the system call %s, which is not recorded; wrap it with tb_call", call);
+}
+
 static void show_output(bool show) {
   flush_output();
-  dup2(show ? engine.fds[FD_STDOUT] : engine.nowhere, STDOUT_FILENO);
-  dup2(show ? engine.fds[FD_STDERR] : engine.nowhere, STDERR_FILENO);
+  dup2(show ? engine.fds[FD_STDOUT] : tb__seal_nowhere(), STDOUT_FILENO);
+  dup2(show ? engine.fds[FD_STDERR] : tb__seal_nowhere(), STDERR_FILENO);
   if (show && isatty(STDOUT_FILENO))
     setvbuf(stdout, NULL, _IOLBF, 0);
 }
@@ -75,12 +86,13 @@ static void open_recording(struct reader *fields) {
   engine.last_turn = tb__read_number(fields);
   for (int i = 0; i < CONTROL_FDS; i++)
     engine.fds[i] = tb__move_aside(engine.channel.fds[i]);
-  engine.nowhere = tb__move_aside(open("/dev/null", O_WRONLY));
+
   engine.serial.halt = halt;
   engine.serial.gauge = mmap(NULL, sizeof(struct gauge), PROT_READ | PROT_WRITE, MAP_SHARED, engine.fds[FD_GAUGE], 0);
   if (engine.serial.gauge == MAP_FAILED)
     tb__fatal("cannot map the controller's gauge: %m");
   tb__serial_open(&engine.serial, engine.fds[FD_RECORDING], first_turn);
+  tb__seal_turns(report_unrecorded_call);
 }
 
 static enum attempt await_attempt(pid_t child, bool patient, int *wait_status) {
@@ -258,6 +270,7 @@ static void *serve(void *unused) {
 
 void tb__replay_serve(int socket) {
   setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+  tb__seal_process();
   engine.channel.socket = tb__move_aside(socket);
   pthread_join(tb__start_turn_thread(serve, NULL), NULL);
 }

@@ -4,7 +4,10 @@ library_sources += files(
   'describe.c',
   'divergence.c',
   'engine.c',
+  'filter.c',
+  'frames.c',
   'merge.c',
+  'seal.c',
   'serial.c',
   'table.c',
 )

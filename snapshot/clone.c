@@ -15,6 +15,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#define LOCK_PATIENCE_SECONDS 2
 #define HELPER_STACK_BYTES ((size_t)256 << 10) /* fork handlers run on it */
 
 /* NOLINTBEGIN(bugprone-reserved-identifier): the sanitizers' and glibc's own names */
@@ -58,6 +59,22 @@ static void drop_shared_mappings(void) {
   tb__mappings_close(&mappings);
 }
 
+/* fork frees the locks of malloc and stdio, but not the one that localtime and its kin take. If another thread held
+ * that, a replay would wait for it for ever; so such a clone dies here, and this snapshot is left out. */
+static void check_time_zone_lock(void) {
+  struct sigaction programs;
+  sigset_t wake;
+  sigemptyset(&wake);
+  sigaddset(&wake, SIGALRM);
+  sigaction(SIGALRM, &(struct sigaction){.sa_handler = SIG_DFL}, &programs);
+  alarm(LOCK_PATIENCE_SECONDS);
+  sigprocmask(SIG_UNBLOCK, &wake, NULL);
+  gmtime_r(&(time_t){0}, &(struct tm){0});
+  sigprocmask(SIG_BLOCK, &wake, NULL);
+  alarm(0);
+  sigaction(SIGALRM, &programs, NULL);
+}
+
 static void join_guardian(pid_t helper, pid_t guardian) {
   while (getppid() == helper)
     tb__sleep(MILLISECOND / 10);
@@ -83,6 +100,7 @@ static int be_clone(pid_t helper, pid_t guardian) {
   need(setsid() >= 0);
   drop_stdio_buffers();
   drop_shared_mappings();
+  check_time_zone_lock();
   need(unshare(CLONE_NEWUSER) == 0); /* in which CRIU needs no privilege */
   join_guardian(helper, guardian);
   prctl(PR_GET_NAME, name);

@@ -3,6 +3,7 @@ add_languages('cpp', native: false)
 subject = executable(
   'subject',
   'subjects/crash.c',
+  'subjects/messenger.c',
   'subjects/oddities.c',
   'subjects/race.c',
   'subjects/random.c',
@@ -10,9 +11,11 @@ subject = executable(
   'subjects/service.c',
   'subjects/subject.c',
   'subjects/unrecorded.c',
+  'subjects/world.c',
   c_args: handler_args,
   dependencies: turnback_dep,
 )
+web = executable('web', 'subjects/web.c', c_args: handler_args, dependencies: turnback_http_dep)
 from_cpp = executable(
   'from_cpp',
   'subjects/from_cpp.cpp',
@@ -26,12 +29,13 @@ support = static_library(
   'support',
   'core/script.c',
   'support/history.c',
+  'support/network.c',
   'support/support.c',
   c_args: handler_args,
   dependencies: test_dependencies,
 )
 common = {
-  'depends': [turnback, hello, bank, subject, from_cpp],
+  'depends': [turnback, hello, bank, chat, acmeair, acmeair_load, subject, web, from_cpp],
   'env': {'TEST_BUILD': meson.project_build_root()},
   'timeout': 600,
 }
@@ -40,6 +44,15 @@ common = {
 tests = [
   ['snapshot/test_random_programs', 'criu'],
   ['snapshot/test_snapshots', 'criu'],
+  ['examples/test_acmeair_replay', 'criu'],
+  ['examples/test_acmeair', 'sanitized'],
+  ['examples/test_chat', 'sanitized'],
+  ['core/test_http', 'sanitized'],
+  ['core/test_sources', 'sanitized'],
+  ['core/test_streams', 'sanitized'],
+  ['core/test_timers', 'sanitized'],
+  ['replay/test_outside', 'sanitized'],
+  ['replay/test_seal', 'criu'],
   ['snapshot/test_recorder', 'plain'],
   ['core/test_actors', 'sanitized'],
   ['core/test_misuse', 'sanitized'],

@@ -1,5 +1,6 @@
 #include "timetravel/launch.h"
 
+#include "replay/seal.h"
 #include "snapshot/process.h"
 #include "snapshot/program.h"
 #include "snapshot/store.h"
@@ -95,10 +96,11 @@ static bool prepare_child(const void *context) {
   int nowhere = open("/dev/null", O_RDWR | O_CLOEXEC);
   for (int fd = STDIN_FILENO; fd <= (child->show_output ? STDIN_FILENO : STDERR_FILENO); fd++)
     dup2(nowhere, fd);
+  close_range(STDERR_FILENO + 1, ~0U, CLOSE_RANGE_CLOEXEC); /* what this command inherited */
   fcntl(child->socket, F_SETFD, 0);
   fcntl(recording->folder, F_SETFD, 0);
   setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
-  return chdir(folder) == 0 || chdir("/") == 0;
+  return (chdir(folder) == 0 || chdir("/") == 0) && tb__seal_before_exec();
 }
 
 enum status launch_replay(const struct recording *recording, const char *program, bool show_output, pid_t *pid,
@@ -113,6 +115,7 @@ enum status launch_replay(const struct recording *recording, const char *program
   *socket = sockets[0];
   add_all(&environment, json_object_get(recording->manifest, "environment"), 0);
   add(&environment, tb__format(MODE_VARIABLE "=replay:%d", theirs));
+  add(&environment, tb__format("LSAN_OPTIONS=detect_leaks=0")); /* it would use ptrace, which the seal refuses */
   add(&environment, NULL);
   add(&argv, NULL);
 

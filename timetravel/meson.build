@@ -1,5 +1,6 @@
 library_sources += files('mode.c')
 command_sources += files(
+  'backtrace.c',
   'controller.c',
   'descriptions.c',
   'launch.c',

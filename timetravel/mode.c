@@ -2,6 +2,7 @@
 #include "core/libc.h"
 #include "core/scheduler.h"
 #include "replay/engine.h"
+#include "replay/seal.h"
 #include "snapshot/requests.h"
 #include "tracer/files.h"
 #include "tracer/tracing.h"
@@ -22,10 +23,12 @@ __attribute__((constructor(101))) static void choose_mode(void) {
   char *rest;
   int socket = (int)strtol(numbers + 1, &rest, 10);
   unsetenv(MODE_VARIABLE);
-  if (strncmp(mode, "record:", strlen("record:")) == 0 && *rest == ':')
+  if (strncmp(mode, "record:", strlen("record:")) == 0 && *rest == ':') {
     tb__tracing_connect(socket, (int)strtol(rest + 1, NULL, 10));
-  else if (strncmp(mode, "replay:", strlen("replay:")) == 0)
+  } else if (strncmp(mode, "replay:", strlen("replay:")) == 0) {
     controller = tb__move_aside(socket);
+    tb__seal_process();
+  }
   started_as = getpid();
 }
 

@@ -3,6 +3,7 @@
 #include "replay/divergence.h"
 #include "snapshot/process.h"
 #include "snapshot/snapshot.h"
+#include "timetravel/backtrace.h"
 #include "timetravel/launch.h"
 
 #include <poll.h>
@@ -72,8 +73,10 @@ static enum status receive(struct replay *replay, enum control_kind *kind, struc
   if (*kind != CONTROL_FAILED)
     return STATUS_OK;
   uint64_t status = tb__read_number(fields);
+  const char *message = tb__read_text(fields);
+  replay->backtrace = read_backtrace(fields, replay->recording, replay->program);
   return FAIL(status >= STATUS_USAGE && status <= STATUS_MACHINE ? (enum status)status : STATUS_DIVERGED, "%s",
-              tb__read_text(fields));
+              message);
 }
 
 static enum status died(const struct replay *replay) {
@@ -123,6 +126,7 @@ static enum status open_engine(struct replay *replay) {
 
 enum status replay_from_exec(struct replay *replay, const char *program, bool show_output) {
   replay->reports = replay->channel.socket = -1;
+  replay->program = program;
   TRY(launch_replay(replay->recording, program, show_output, &replay->process, &replay->channel.socket));
   return open_engine(replay);
 }
@@ -149,6 +153,7 @@ void replay_close(struct replay *replay) {
   if (replay->gauge)
     munmap(replay->gauge, sizeof *replay->gauge);
   json_decref(replay->position);
+  json_decref(replay->backtrace);
   *replay = (struct replay){.recording = replay->recording, .observer = replay->observer, .patience = replay->patience};
 }
 

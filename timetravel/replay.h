@@ -17,6 +17,8 @@ struct replay {
   int reports;   /* the keeper's, or -1 */
   struct channel channel;
   struct gauge *gauge;
+  const char *program; /* the other build that runs, or NULL */
+  json_t *backtrace;   /* after a failure: its lines, if the replay sent one */
   bool gone;
   int wait_status; /* once it is gone */
 

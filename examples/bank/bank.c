@@ -1,7 +1,7 @@
 /* The bank's manager opens it, hands out work in shifts, calls the auditor, and closes it. */
 #include "bank.h"
+#include "../options.h"
 
-#include <getopt.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -105,16 +105,6 @@ static const tb_class manager_class = {
     .inspect = inspect,
 };
 
-static double number_for(const char *option, double least, double most, bool whole) {
-  char *end;
-  double number = strtod(optarg, &end);
-  if (end != optarg && !*end && number >= least && number <= most && (!whole || number == (double)(int64_t)number))
-    return number;
-  fprintf(stderr, "bank: --%s takes a%s number from %g to %g, not '%s'\n", option, whole ? " whole" : "", least, most,
-          optarg);
-  exit(2);
-}
-
 int main(int argc, char **argv) {
   static const struct option options[] = {{"transfers", required_argument, NULL, 't'},
                                           {"seconds", required_argument, NULL, 's'},
@@ -125,16 +115,15 @@ int main(int argc, char **argv) {
   struct manager manager = {.unassigned = UINT64_MAX};
   for (int option; (option = getopt_long(argc, argv, "h", options, NULL)) != -1 || optind < argc;) {
     if (option == 't') {
-      manager.unassigned = (uint64_t)number_for("transfers", 0, 1e15, true);
+      manager.unassigned = (uint64_t)whole_option("transfers", 0, 1e15);
     } else if (option == 's') {
-      manager.seconds = number_for("seconds", 0.001, 1e9, false);
+      manager.seconds = number_option("seconds", 0.001, 1e9, false);
     } else if (option == 'm') {
-      manager.ballast_mebibytes = (size_t)number_for("ballast", 0, 1e6, true);
+      manager.ballast_mebibytes = (size_t)whole_option("ballast", 0, 1e6);
     } else if (option == 'b') {
       manager.bug = true;
     } else {
-      fputs(USAGE, option == 'h' ? stdout : stderr);
-      return option == 'h' ? 0 : 2;
+      return usage(USAGE, option == 'h');
     }
   }
   if (manager.unassigned == UINT64_MAX && manager.seconds == 0 && !manager.bug)

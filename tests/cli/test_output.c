@@ -55,7 +55,7 @@ static void log_lists_and_filters_turns(void **state) {
 static void replay_shows_the_output_of_the_chosen_turns_alone(void **state) {
   struct result live = RECORD(SUBJECT, "random", "2", "100", "0");
   const char *head = EXPECT(0, TURNBACK("replay", "rec", "--to", "20")).out;
-  assert_int_equal(count_of(head, "\n"), 19);
+  assert_int_equal(count_of(head, "\n"), count_of(TURNBACK("log", "rec", "--to", "19", "--actor", "node").out, "\n"));
   assert_string_equal(text("%s%s", head, EXPECT(0, TURNBACK("replay", "rec", "--from", "20")).out), live.out);
 }
 

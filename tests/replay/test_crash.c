@@ -80,9 +80,9 @@ static void sigkill_in_a_turn_that_never_ends_replays_to_it_and_does_not_hang(vo
 }
 
 static void a_crash_that_does_not_recur_is_a_divergence(void **state) {
-  write_text("crash", "");
+  write_text("flag", "");
   EXPECT(128 + SIGABRT, TURNBACK("record", "-o", "rec", "--no-snapshots", SUBJECT, "crash", "unrecorded"));
-  assert_int_equal(remove("crash"), 0);
+  assert_int_equal(remove("flag"), 0);
   const char *report = EXPECT(3, TURNBACK("replay", "rec")).err;
   assert_contains(report, text("at turn %s, in victim", number(count_at(TURNBACK_JSON("info", "rec"), "last_turn"))));
   assert_contains(report, "when recorded, the program was killed by SIGABRT, but now it gets to the end of the turn");

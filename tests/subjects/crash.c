@@ -40,7 +40,7 @@ static void die(void) {
     *nowhere = 1;
   if (word_is(0, "overflow"))
     recurse("x");
-  if (word_is(0, "abort") || (word_is(0, "unrecorded") && access("crash", F_OK) == 0))
+  if (word_is(0, "abort") || (word_is(0, "unrecorded") && flag_exists))
     abort();
   if (word_is(0, "kill"))
     raise(SIGKILL);
@@ -52,7 +52,7 @@ static void die(void) {
     nap(300000);
     announce("pid");
     for (;;)
-      pause();
+      sleep(100);
   }
 }
 

@@ -1,6 +1,6 @@
 // A program in C++, linked with the shared library.
 #include <cstdio>
-#include <turnback.h>
+#include <turnback/http.h> // which includes the other two
 
 TB_MESSAGE(offer, (int, number), (char[8], text), (tb_resolver, resolver), (tb_blob *[2], blobs));
 TB_MESSAGE(accepted);

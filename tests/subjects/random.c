@@ -3,9 +3,11 @@
  * An actor's hash covers all that it has seen, and decides what it does next, so any difference in order spreads. Each
  * message takes a share of its sender's fuel, which bounds the run. A few turns nap for NAP microseconds. */
 #include "../support/random.h"
+#include "messenger.h"
 #include "subject.h"
 
 #include <errno.h>
+#include <turnback/io.h>
 
 #define KEPT 4
 #define FIRST_ACTORS 5
@@ -14,7 +16,6 @@
 TB_MESSAGE(poke, (uint64_t, fuel), (uint64_t, salt), (tb_ref, friend));
 TB_MESSAGE(gift, (uint64_t, fuel), (tb_promise *, promise), (tb_resolver, resolver), (tb_blob *, blob));
 TB_MESSAGE(settled, (uint64_t, fuel), (uint64_t, salt));
-TB_MESSAGE(drip, (uint64_t, salt));
 TB_MESSAGE(answer, (uint64_t, value));
 
 struct node {
@@ -158,7 +159,27 @@ static void send_drips(struct node *node) {
     TB_SEND(friend, drip, draw(&node->hash));
 }
 
+static void use_outside(struct node *node) {
+  int64_t delay = (int64_t)pick(node, 3 * TB_MILLISECOND);
+  tb_ref timer;
+  switch (pick(node, 6)) {
+  case 0:
+    return keep_promise(node, TB_CHAIN(tb_after(delay, NULL), settled, share(node)));
+  case 1:
+    TB_THEN(tb_after(delay, &timer), settled, share(node));
+    return TB_THEN(tb_close(timer), settled);
+  case 2:
+    return TB_THEN(tb_timeout(a_promise(node), delay), settled, share(node));
+  default: {
+    tb_ref friend = a_friend(node);
+    return spawn_messenger((enum errand)pick(node, ERRANDS), friend, node->hash);
+  }
+  }
+}
+
 static void act(struct node *node) {
+  if (pick(node, 25) == 0)
+    return use_outside(node);
   switch (pick(node, 12)) {
   case 0:
     return spawn_friend(node, 0);

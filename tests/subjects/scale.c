@@ -13,7 +13,8 @@ struct founder {
   uint64_t spawned, answered, expected, digest;
 };
 
-static void report_memory(void) {
+/* As the founder is destroyed: all actors are still there, and a turn may not read files. */
+static void report_memory(void *state) {
   char line[256];
   FILE *status = fopen("/proc/self/status", "r");
   while (status && fgets(line, sizeof line, status))
@@ -49,7 +50,6 @@ static void on_joined(void *state, const void *args) {
   founder->digest = founder->digest * 31 + ((const struct joined *)args)->id;
   if (++founder->answered == founder->expected) {
     printf("%" PRIu64 " answered, digest %" PRIx64 "\n", founder->answered, founder->digest);
-    report_memory();
   } else if (founder->answered == founder->spawned) {
     spawn_more(founder);
   }
@@ -88,7 +88,8 @@ static void on_ready(void *state, const void *args) {
 
 static const tb_class founder = {.name = "founder",
                                  .state_size = sizeof(struct founder),
-                                 .methods = TB_METHODS(TB_ON(tb_start, on_start_crowd), TB_ON(joined, on_joined))};
+                                 .methods = TB_METHODS(TB_ON(tb_start, on_start_crowd), TB_ON(joined, on_joined)),
+                                 .destroy = report_memory};
 
 int crowd_main(void) {
   return tb_run(&founder, NULL, NULL);
@@ -97,7 +98,8 @@ int crowd_main(void) {
 static const tb_class starter = {
     .name = "starter",
     .state_size = sizeof(struct founder),
-    .methods = TB_METHODS(TB_ON(tb_start, on_start_stream), TB_ON(ready, on_ready), TB_ON(joined, on_joined))};
+    .methods = TB_METHODS(TB_ON(tb_start, on_start_stream), TB_ON(ready, on_ready), TB_ON(joined, on_joined)),
+    .destroy = report_memory};
 
 int stream_main(void) {
   return tb_run(&starter, NULL, NULL);

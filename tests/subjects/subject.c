@@ -2,6 +2,7 @@
 
 #define MUCH_TOIL 200000
 
+bool flag_exists;
 static int word_count;
 static char **words;
 
@@ -63,9 +64,10 @@ int main(int argc, char **argv) {
   static const struct {
     const char *name;
     int (*main)(void);
-  } subjects[] = {{"random", random_main},         {"race", race_main},        {"crash", crash_main},
-                  {"unrecorded", unrecorded_main}, {"crowd", crowd_main},      {"stream", stream_main},
-                  {"service", service_main},       {"oddities", oddities_main}};
+  } subjects[] = {{"random", random_main},         {"race", race_main},         {"crash", crash_main},
+                  {"unrecorded", unrecorded_main}, {"crowd", crowd_main},       {"stream", stream_main},
+                  {"service", service_main},       {"oddities", oddities_main}, {"world", world_main}};
+  flag_exists = access("flag", F_OK) == 0;
   word_count = argc - 2;
   words = argv + 2;
   for (size_t i = 0; argc > 1 && i < sizeof subjects / sizeof *subjects; i++)

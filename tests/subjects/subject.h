@@ -10,12 +10,15 @@
 #include <unistd.h>
 
 int random_main(void), race_main(void), crash_main(void), unrecorded_main(void), crowd_main(void), stream_main(void),
-    service_main(void), oddities_main(void);
+    service_main(void), oddities_main(void), world_main(void);
 
 /* The arguments after the name, from 0. A missing one is "". */
 const char *word(int index);
 bool word_is(int index, const char *text);
 uint64_t word_number(int index);
+
+/* Whether the file "flag" existed when main began, which is not recorded. */
+extern bool flag_exists;
 
 /* A recorded call, so a replay does not wait. */
 void nap(uint64_t microseconds);

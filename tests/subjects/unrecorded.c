@@ -1,11 +1,11 @@
-/* unrecorded WHAT: in its turn 3, `careless` branches on whether the file "flag" exists, without a recorded call. */
+/* unrecorded WHAT: in its turn 3, `careless` branches on whether the file "flag" exists, which only main looked at. */
 #include "subject.h"
 
 TB_MESSAGE(step);
 TB_MESSAGE(other);
 
 static bool flagged(const char *what) {
-  return word_is(0, what) && access("flag", F_OK) == 0;
+  return word_is(0, what) && flag_exists;
 }
 
 static void ignore(void *state, const void *args) {}
@@ -28,8 +28,8 @@ static void branch(void) {
     tb_exit(0);
   while (flagged("loop"))
     continue;
-  if (flagged("block"))
-    pause();
+  while (flagged("block"))
+    sleep(100);
   tb_send(flagged("receiver") ? bystander : peer, flagged("message") ? &other_message : &step_message, NULL);
 }
 

@@ -33,7 +33,15 @@ void assert_view_in_history(const json_t *live, const json_t *view) {
       assert_string_equal(text_at(state, "hash"), text_at(live, text("%" PRIu64 ":%" PRIu64, id, turns)));
     saw_current |= id == count_at(view, "actor.id") && turns + 1 == count_at(view, "actor.turn");
   }
-  assert_true(saw_current || count_at(view, "actor.turn") == 1);
+  assert_true(saw_current || count_at(view, "actor.turn") == 1 || strcmp(text_at(view, "actor.name"), "node") != 0);
+}
+
+/* The other actors are timers, streams and the like, which print nothing. */
+static uint64_t node_turns_from(const char *log, uint64_t first) {
+  uint64_t count = 0;
+  for (const char *line = log; *line; line = strchr(line, '\n') + 1)
+    count += strtoull(line, NULL, 10) >= first;
+  return count;
 }
 
 size_t check_random_program(uint64_t seed, bool with_snapshots) {
@@ -41,8 +49,8 @@ size_t check_random_program(uint64_t seed, bool with_snapshots) {
   const char *workers = number(1 + draw_below(&choice, 8));
   const char *snapshots =
       with_snapshots ? text("--snapshot-every=%" PRIu64 "ms", 1 + draw_below(&choice, 15)) : "--no-snapshots";
-  struct result live = TURNBACK("record", "-o", "rec", "--workers", workers, snapshots, SUBJECT, "random", number(seed),
-                                "2000", with_snapshots ? "3000" : "0");
+  struct result live = TURNBACK("record", "-o", "rec", "--workers", workers, snapshots, seed % 3 ? "--" : "--checksums",
+                                SUBJECT, "random", number(seed), "2000", with_snapshots ? "3000" : "0");
   if (live.code != 0 && live.code < 10) /* it may call tb_exit with 10 or more */
     EXPECT(0, live);
   assert_in_range(live.code, 0, 99);
@@ -50,14 +58,15 @@ size_t check_random_program(uint64_t seed, bool with_snapshots) {
 
   json_t *history = read_history(live.out), *info = TURNBACK_JSON("info", "rec"), *snapshot;
   uint64_t last = count_at(info, "last_turn");
-  assert_int_equal(json_object_size(history), last);
-  assert_part_of_history(history, EXPECT(0, TURNBACK("replay", "rec")).out, last);
+  const char *log = EXPECT(0, TURNBACK("log", "rec", "--actor", "node")).out;
+  assert_int_equal(json_object_size(history), node_turns_from(log, 1));
+  assert_part_of_history(history, EXPECT(0, TURNBACK("replay", "rec")).out, json_object_size(history));
   size_t index;
   json_array_foreach(at(info, "snapshots"), index, snapshot) {
     uint64_t turn = count_at(snapshot, "turn");
     struct result replay = EXPECT(0, TURNBACK("replay", "rec", "--from", turn > last ? "end" : number(turn)));
     assert_int_equal(count_of(replay.err, "\n"), 1); /* it did not fall back to exec */
-    assert_part_of_history(history, replay.out, last + 1 - turn);
+    assert_part_of_history(history, replay.out, node_turns_from(log, turn));
   }
   return json_array_size(at(info, "snapshots"));
 }

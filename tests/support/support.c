@@ -195,6 +195,21 @@ const char *await_file(const char *path) {
   return "";
 }
 
+const char *await_words(struct job job, const char *words) {
+  const char *said = "";
+  for (int64_t waited = 0; waited < HANG; waited += POLL) {
+    bool ended = ends_within(job.pid, POLL);
+    said = take_output(dup(job.err));
+    const char *found = strstr(said, words);
+    if (found && strchr(found, '\n'))
+      return found + strlen(words);
+    if (ended)
+      break;
+  }
+  fail_msg("\"%s\" never came:\n%.900s", words, said);
+  return "";
+}
+
 json_t *await_recording(const char *path, uint64_t turn, size_t snapshots) {
   for (int64_t waited = 0; waited < HANG; waited += 4 * POLL, tb__sleep(4 * POLL)) {
     if (!exists(text("%s/manifest.json", path)))

@@ -28,6 +28,7 @@ const char *number(uint64_t value);
 const char *built(const char *path);
 #define BANK built("examples/bank/bank")
 #define HELLO built("examples/hello/hello")
+#define ACMEAIR built("examples/acmeair/acmeair")
 #define SUBJECT built("tests/subject")
 
 struct result {
@@ -81,6 +82,9 @@ void flip_byte(const char *path, off_t offset);
 
 /* Waits for a file with a line in it, and returns its content. */
 const char *await_file(const char *path);
+
+/* Waits until the job has written a line with `words` to standard error, and returns what follows them. */
+const char *await_words(struct job job, const char *words);
 
 /* Waits until a growing recording can be read up to that turn, and has that many snapshots. Returns its info. */
 json_t *await_recording(const char *path, uint64_t turn, size_t snapshots);

@@ -1,0 +1,47 @@
+/* A device is the outside half of a built-in source: it lives on the I/O thread, which runs libuv's loop, and exists
+ * only in a live run. Its actor commands it through recorded calls, and hears from it by external messages. */
+#ifndef CORE_IO_DEVICE_H
+#define CORE_IO_DEVICE_H
+
+#include "core/base.h"
+
+#include <turnback/io.h>
+#include <uv.h>
+
+struct device;
+typedef void device_job(struct device *device, tb_blob *input); /* `input` lasts for the job, unless kept */
+
+/* All run on the I/O thread. */
+struct device_kind {
+  size_t size; /* of the struct that starts with the device */
+  size_t window;
+  bool background;
+  device_job *start;  /* gets a copy of the opening call's input */
+  device_job *resume; /* there is room again after TB_FULL; may be NULL */
+  device_job *stop;   /* the actor is gone: close every handle, with tb__device_close_handle */
+};
+
+struct device {
+  const struct device_kind *kind;
+  tb_source *source;
+  unsigned references; /* its actor's, and one for each handle and request that libuv has; the I/O thread's */
+  bool stopped;
+};
+
+/* In a turn: opens this actor's device, by a recorded call of that name. */
+void tb__device_open(const char *name, const struct device_kind *kind, const void *input, size_t size);
+
+/* In a turn: has the job run with a copy of the input, by a recorded call. Jobs run in order. */
+void tb__device_command(const char *name, device_job *job, const void *input, size_t size);
+
+/* The rest is for the I/O thread. */
+uv_loop_t *tb__device_loop(void);
+
+/* Counts in a handle that has just been initialised, or a request that has just been made, and sets its `data`. */
+void tb__device_keep(struct device *device, void *handle_or_request);
+void tb__device_release(struct device *device);
+
+/* Does nothing if the handle was never initialised, or is closing. */
+void tb__device_close_handle(void *handle);
+
+#endif

@@ -1,0 +1,167 @@
+/* The database actor: SQLite behind recorded calls. A replay gets each result from the recording, and never opens it.
+ */
+#include "sql.h"
+
+#include <sqlite3.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define PARTS_MAX 2
+
+TB_MESSAGE(open_database, (tb_blob *, path), (int, customers));
+TB_MESSAGE(run, (int, statement), (tb_blob *, values)); /* texts, each with a zero after it */
+TB_MESSAGE(close_database);
+
+/* Only `perform` may touch this: in a replay it was never opened. */
+struct connection {
+  sqlite3 *sqlite;
+  sqlite3_stmt *parts[STATEMENTS][PARTS_MAX];
+};
+
+struct database {
+  struct connection connection;
+  uint64_t queries;
+};
+
+/* Every call returns SQLite's code, with the row's text or the error's message as its blob. */
+static int64_t finish(const struct connection *connection, tb_io *io, int code) {
+  if (code != SQLITE_OK) {
+    const char *message = sqlite3_errmsg(connection->sqlite);
+    tb_blob_drop(io->blob);
+    io->blob = tb_blob_copy(message, strlen(message));
+  }
+  return code;
+}
+
+static int prepare_all(struct connection *connection) {
+  int code = SQLITE_OK;
+  for (int i = 0; i < STATEMENTS; i++) {
+    const char *rest = statements[i];
+    for (int part = 0; code == SQLITE_OK && *rest && part < PARTS_MAX; part++)
+      code = sqlite3_prepare_v2(connection->sqlite, rest, -1, &connection->parts[i][part], &rest);
+  }
+  return code;
+}
+
+static int add_customers(sqlite3 *sqlite, int count) {
+  sqlite3_stmt *statement;
+  int code = sqlite3_prepare_v2(sqlite, fill_customers, -1, &statement, NULL);
+  if (code != SQLITE_OK)
+    return code;
+  sqlite3_bind_int(statement, 1, count);
+  sqlite3_step(statement);
+  return sqlite3_finalize(statement);
+}
+
+struct opening {
+  struct connection *connection;
+  int customers;
+};
+
+static int64_t perform_open(tb_io *io) {
+  const struct opening *opening = io->context;
+  struct connection *connection = opening->connection;
+  int code = sqlite3_open(io->input, &connection->sqlite);
+  code = code ? code : sqlite3_exec(connection->sqlite, schema, NULL, NULL, NULL);
+  code = code ? code : add_customers(connection->sqlite, opening->customers);
+  return finish(connection, io, code ? code : prepare_all(connection));
+}
+
+static int run_part(sqlite3_stmt *part, const char *value, const char *end, tb_blob **text) {
+  for (int i = 1; value < end && i <= sqlite3_bind_parameter_count(part); i++, value += strlen(value) + 1)
+    sqlite3_bind_text(part, i, value, -1, SQLITE_STATIC);
+  while (sqlite3_step(part) == SQLITE_ROW) {
+    const void *column = sqlite3_column_text(part, 0);
+    tb_blob_drop(*text);
+    *text = tb_blob_copy(column, (size_t)sqlite3_column_bytes(part, 0));
+  }
+  int code = sqlite3_reset(part);
+  sqlite3_clear_bindings(part);
+  return code;
+}
+
+struct running {
+  struct connection *connection;
+  int statement;
+};
+
+static int64_t perform_run(tb_io *io) {
+  const struct running *running = io->context;
+  sqlite3_stmt **parts = running->connection->parts[running->statement];
+  int code = SQLITE_OK;
+  for (int i = 0; code == SQLITE_OK && i < PARTS_MAX && parts[i]; i++)
+    code = run_part(parts[i], io->input, (const char *)io->input + io->input_size, &io->blob);
+  return finish(running->connection, io, code);
+}
+
+static int64_t perform_close(tb_io *io) {
+  struct connection *connection = io->context;
+  for (sqlite3_stmt *statement; (statement = sqlite3_next_stmt(connection->sqlite, NULL));)
+    sqlite3_finalize(statement);
+  return sqlite3_close(connection->sqlite);
+}
+
+static void call_and_reply(const tb_syscall *call, tb_io io) {
+  if (tb_call(call, &io) == SQLITE_OK)
+    TB_REPLY(found, io.blob);
+  else
+    tb_reject(tb_blob_data(io.blob));
+}
+
+static void on_open(void *state, const void *args) {
+  static const tb_syscall call = {.name = "sqlite_open", .perform = perform_open};
+  const struct open_database *order = args;
+  struct opening opening = {&((struct database *)state)->connection, order->customers};
+  call_and_reply(&call, (tb_io){&opening, tb_blob_data(order->path), tb_blob_size(order->path)});
+}
+
+static void on_run(void *state, const void *args) {
+  static const tb_syscall call = {.name = "sqlite_run", .perform = perform_run};
+  struct database *database = state;
+  const struct run *order = args;
+  struct running running = {&database->connection, order->statement};
+  database->queries++;
+  call_and_reply(&call, (tb_io){&running, tb_blob_data(order->values), tb_blob_size(order->values)});
+}
+
+static void on_close(void *state, const void *args) {
+  static const tb_syscall call = {.name = "sqlite_close", .perform = perform_close};
+  tb_call(&call, &(tb_io){.context = &((struct database *)state)->connection});
+  tb_stop();
+}
+
+static void inspect(const void *state, tb_inspector *out) {
+  tb_show_uint(out, "queries", ((const struct database *)state)->queries);
+}
+
+static const tb_class database_class = {
+    .name = "database",
+    .state_size = sizeof(struct database),
+    .methods = TB_METHODS(TB_ON(open_database, on_open), TB_ON(run, on_run), TB_ON(close_database, on_close)),
+    .inspect = inspect,
+};
+
+tb_ref spawn_database(const char *path, int customers, tb_promise **opened) {
+  tb_ref database = tb_spawn(&database_class, NULL);
+  *opened = TB_ASK(database, open_database, tb_blob_new(path, strlen(path)), customers);
+  return database;
+}
+
+void close_database(tb_ref database) {
+  TB_SEND(database, close_database);
+}
+
+tb_promise *query(tb_ref database, enum statement statement, const char *const *values) {
+  char *joined = NULL;
+  size_t size = 0;
+  FILE *out = open_memstream(&joined, &size);
+  if (!out)
+    abort();
+  for (; *values; values++)
+    fwrite(*values, 1, strlen(*values) + 1, out);
+  fclose(out);
+  tb_promise *result = TB_ASK(database, run, statement, tb_blob_new(joined, size));
+  free(joined);
+  return result;
+}

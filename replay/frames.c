@@ -1,0 +1,31 @@
+#include "replay/frames.h"
+
+#include <dlfcn.h>
+#include <link.h>
+#include <unwind.h>
+
+#define FRAMES_MAX 64
+
+struct walk {
+  struct writer *out;
+  unsigned frames;
+};
+
+static _Unwind_Reason_Code write_frame(struct _Unwind_Context *context, void *argument) {
+  struct walk *walk = argument;
+  int interrupted;
+  uintptr_t address = _Unwind_GetIPInfo(context, &interrupted) - 1; /* inside the call, and not after it */
+  Dl_info unused;
+  struct link_map *file;
+  if ((interrupted || walk->frames) &&
+      dladdr1((void *)address, &unused, (void **)&file, RTLD_DL_LINKMAP)) { /* NOLINT(performance-no-int-to-ptr) */
+    tb__write_text(walk->out, file->l_name);
+    tb__write_number(walk->out, address - file->l_addr);
+    walk->frames++;
+  }
+  return walk->frames < FRAMES_MAX ? _URC_NO_REASON : _URC_END_OF_STACK;
+}
+
+void tb__write_interrupted_frames(struct writer *out) {
+  _Unwind_Backtrace(write_frame, &(struct walk){.out = out});
+}

@@ -1,0 +1,146 @@
+#include "replay/seal.h"
+
+#include "core/runtime.h"
+#include "replay/filter.h"
+#include "tracer/files.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdio.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#define TRACKED_FDS 1024
+
+static int nowhere = -1;
+static void (*report_call)(const char *call);
+static bool tolerated_fds[TRACKED_FDS]; /* only the turns' thread touches these */
+
+/* The C library reads these behind a program's back: for local time, locales and malloc. Sanitizers read the last. */
+static bool is_tolerated_path(long address) {
+  static const char *const prefixes[] = {"/etc/localtime",
+                                         "/usr/share/zoneinfo/",
+                                         "/usr/lib/locale/",
+                                         "/usr/share/locale/",
+                                         "/proc/sys/vm/overcommit_memory",
+                                         "/sys/devices/system/cpu/",
+                                         "/sys/kernel/mm/transparent_hugepage/",
+                                         "/proc/self/maps"};
+  const char *path = (const char *)address; /* NOLINT(performance-no-int-to-ptr) */
+  for (size_t i = 0; path && i < COUNT(prefixes); i++)
+    if (strncmp(path, prefixes[i], strlen(prefixes[i])) == 0)
+      return true;
+  return false;
+}
+
+/* The flags of an open, or -1 for another call. */
+static long open_flags(long number, const long *arguments) {
+  return number == SYS_open ? arguments[1] : number == SYS_openat ? arguments[2] : number == SYS_creat ? O_CREAT : -1;
+}
+
+static bool opens_for_writing(long number, const long *arguments) {
+  return open_flags(number, arguments) >= 0 && open_flags(number, arguments) & (O_ACCMODE | O_CREAT | O_TRUNC);
+}
+
+static bool is_signal(long number) {
+  return number == SYS_kill || number == SYS_tkill || number == SYS_tgkill;
+}
+
+/* The filter knows only the first process's id, not a fork's. */
+static bool signals_itself(long number, const long *arguments) {
+  return is_signal(number) && (pid_t)arguments[0] == syscall(number == SYS_tkill ? SYS_gettid : SYS_getpid);
+}
+
+static bool is_harmless_in_turn(long number, const long *arguments) {
+  int fd = (int)arguments[0];
+  bool tolerated = fd >= 0 && fd < TRACKED_FDS && tolerated_fds[fd],
+       output = fd == STDOUT_FILENO || fd == STDERR_FILENO;
+  switch (number) {
+  case SYS_open:
+  case SYS_stat:
+    return is_tolerated_path(arguments[0]) && !opens_for_writing(number, arguments);
+  case SYS_openat:
+    return is_tolerated_path(arguments[1]) && !opens_for_writing(number, arguments);
+  case SYS_newfstatat:
+    return tolerated || output || is_tolerated_path(arguments[1]);
+  case SYS_fstat: /* stdio asks these three of a stream */
+  case SYS_ioctl:
+  case SYS_lseek:
+    return tolerated || output;
+  case SYS_read:
+  case SYS_close:
+    return tolerated;
+  default:
+    return signals_itself(number, arguments);
+  }
+}
+
+static long make_in_turn(long number, const long *arguments) {
+  if (!is_harmless_in_turn(number, arguments)) {
+    char unknown[32];
+    snprintf(unknown, sizeof unknown, "number %ld", number);
+    tb__worker->actor = NULL; /* the report makes calls of its own */
+    report_call(tb__syscall_name(number) ? tb__syscall_name(number) : unknown);
+  }
+  long result = tb__trusted_syscall(number, arguments);
+  if (open_flags(number, arguments) >= 0 && result >= 0 && result < TRACKED_FDS)
+    tolerated_fds[result] = true;
+  if (number == SYS_close)
+    tolerated_fds[(int)arguments[0]] = false;
+  return result;
+}
+
+/* Whatever this passes on, the outer filter still judges. */
+static long make_outside_turn(long number, const long *arguments) {
+  if (number == SYS_socket || opens_for_writing(number, arguments))
+    return tb__trusted_syscall(SYS_dup, (long[6]){nowhere});
+  if (is_signal(number) && !signals_itself(number, arguments))
+    return -EPERM;
+  return tb__trusted_syscall(number, arguments);
+}
+
+static void on_trap(int signal, siginfo_t *info, void *context) {
+  (void)signal;
+  int error = errno;
+  long arguments[6];
+  tb__trapped_arguments(context, arguments);
+  bool in_turn = report_call && tb__worker && tb__worker->actor;
+  tb__trapped_return(context, (in_turn ? make_in_turn : make_outside_turn)(info->si_syscall, arguments));
+  errno = error;
+}
+
+static void catch_traps(void) {
+  sigset_t trap;
+  sigemptyset(&trap);
+  sigaddset(&trap, SIGSYS);
+  sigaction(SIGSYS, &(struct sigaction){.sa_sigaction = on_trap, .sa_flags = SA_SIGINFO | SA_NODEFER}, NULL);
+  pthread_sigmask(SIG_UNBLOCK, &trap, NULL);
+}
+
+bool tb__seal_before_exec(void) {
+  return tb__install_outer_filter(0);
+}
+
+static void insist(bool sealed) {
+  if (!sealed)
+    tb__fatal("cannot seal the replay, because the kernel refuses a seccomp filter: %m");
+}
+
+void tb__seal_process(void) {
+  catch_traps();
+  if (nowhere >= 0)
+    return;
+  nowhere = tb__move_aside(dup(STDIN_FILENO));
+  insist(tb__install_outer_filter(getpid()));
+}
+
+int tb__seal_nowhere(void) {
+  return nowhere;
+}
+
+void tb__seal_turns(void (*report)(const char *call)) {
+  report_call = report;
+  catch_traps();
+  insist(tb__install_inner_filter());
+}
