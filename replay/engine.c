@@ -11,6 +11,7 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -99,7 +100,7 @@ static enum attempt await_attempt(pid_t child, bool patient, int *wait_status) {
   int64_t deadline = tb__clock(CLOCK_MONOTONIC) + INTERRUPTED_TURN_PATIENCE;
   while (waitpid(child, wait_status, WNOHANG) == 0) {
     if (!patient && tb__clock(CLOCK_MONOTONIC) > deadline) {
-      kill(child, SIGKILL);
+      tb__trusted_syscall(SYS_kill, (long[6]){child, SIGKILL}); /* past the seal */
       waitpid(child, NULL, 0);
       return ATTEMPT_TIMED_OUT;
     }
