@@ -24,6 +24,7 @@ void tb__fatal(const char *format, ...) {
   char text[512];
   va_list arguments;
   va_start(arguments, format);
+  /* NOLINTNEXTLINE(clang-analyzer-valist.Uninitialized): clang-tidy 14 errs on a file that is compiled twice */
   vsnprintf(text, sizeof text, format, arguments);
   va_end(arguments);
   fprintf(stderr, "turnback: %s\n", text);

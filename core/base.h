@@ -38,6 +38,7 @@ char *tb__format(const char *format, ...) PRINTF(1, 2) __attribute__((returns_no
 
 /* Returns `items`, moved if need be, with room for item number `count`. The array must only ever grow by this. */
 void *tb__grow(void *items, size_t count, size_t item_size) __attribute__((returns_nonnull));
+/* NOLINTNEXTLINE(bugprone-sizeof-expression): the items may be pointers */
 #define APPEND(items, count) ((items) = tb__grow(items, count, sizeof *(items)), &(items)[(count)++])
 
 int64_t tb__clock(clockid_t clock); /* in nanoseconds */

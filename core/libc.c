@@ -4,6 +4,7 @@
 
 #include <dlfcn.h>
 #include <errno.h>
+#include <signal.h>
 #include <sys/random.h>
 #include <sys/syscall.h>
 #include <sys/time.h>
@@ -14,6 +15,7 @@
 
 typedef int clock_function(clockid_t, struct timespec *);
 typedef long random_function(void);
+typedef int mask_function(int, const sigset_t *, sigset_t *);
 
 /* Another library's constructor may call a stand-in before tb__libc_prepare. Every thread finds the same address. */
 static void *next_function(_Atomic(void *) *cache, const char *name) {
@@ -36,7 +38,13 @@ static random_function *real_random(void) {
   return (random_function *)next_function(&cache, "random");
 }
 
+static mask_function *real_mask(void) {
+  static _Atomic(void *) cache;
+  return (mask_function *)next_function(&cache, "pthread_sigmask");
+}
+
 void tb__libc_prepare(void) {
+  real_mask();
   real_clock();
   real_random();
 }
@@ -68,6 +76,10 @@ TB_API int clock_gettime(clockid_t clock, struct timespec *now) {
     return real_clock()(clock, now);
   return (int)call(&syscall,
                    &(tb_io){.input = &clock, .input_size = sizeof clock, .output = now, .output_size = sizeof *now});
+}
+
+TB_API int timespec_get(struct timespec *now, int base) {
+  return base == TIME_UTC && clock_gettime(CLOCK_REALTIME, now) == 0 ? base : 0;
 }
 
 static int64_t read_microseconds(tb_io *io) {
@@ -176,6 +188,29 @@ TB_API char *getenv(const char *name) {
     return NULL;
   char *present = look_up(name);
   return present && strcmp(present, tb_blob_data(io.blob)) == 0 ? present : lasting(tb_blob_data(io.blob));
+}
+
+static _Atomic int unblockable; /* orders nothing */
+
+void tb__libc_keep_unblocked(int number) {
+  atomic_store(&unblockable, number);
+}
+
+TB_API int pthread_sigmask(int how, const sigset_t *set, sigset_t *before) {
+  sigset_t rest;
+  if (set && how != SIG_UNBLOCK && atomic_load(&unblockable)) {
+    rest = *set;
+    sigdelset(&rest, atomic_load(&unblockable));
+    set = &rest;
+  }
+  return real_mask()(how, set, before);
+}
+
+TB_API int sigprocmask(int how, const sigset_t *set, sigset_t *before) {
+  int error = pthread_sigmask(how, set, before);
+  if (error)
+    errno = error;
+  return error ? -1 : 0;
 }
 
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

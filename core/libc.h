@@ -5,4 +5,7 @@
 /* Finds the real functions. Calling this also makes a static link include the stand-ins. */
 void tb__libc_prepare(void);
 
+/* From now on, sigprocmask and pthread_sigmask never block that signal. */
+void tb__libc_keep_unblocked(int number);
+
 #endif

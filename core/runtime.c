@@ -106,11 +106,11 @@ struct worker *tb__runtime_serialize(const struct seam *seam) {
 
 int tb__runtime_close(void) {
   struct worker *worker = tb__worker = tb__runtime.workers;
-  tb__sources_refuse(true);
+  tb__sources_refuse();
   if (!worker->serial)
     tb__runtime_serialize(NULL);
   tb__actors_close(worker);
-  tb__sources_refuse(false);
+  tb__sources_await();
 
   for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
     tb__run_queue_close(&worker[i].queue);

@@ -2,8 +2,10 @@
 
 #include "core/actor.h"
 #include "core/outbox.h"
+#include "core/promise.h"
 #include "core/scheduler.h"
 
+#define DEPARTURE_PATIENCE SECOND
 #define DEFAULT_WINDOW ((size_t)256 << 10)
 
 /* All of it is guarded by `gate`. */
@@ -14,10 +16,13 @@ struct tb_source {
   size_t backlog;      /* bytes sent and not yet handled */
   size_t references;   /* one for its user, and one for each ticket */
   bool full;
+  bool departing; /* `gone` has been called, and it is not yet closed */
   pthread_cond_t room;
 };
 
 static pthread_mutex_t gate = PTHREAD_MUTEX_INITIALIZER;
+static pthread_cond_t departed = PTHREAD_COND_INITIALIZER;
+static size_t departing;
 static bool refusing, abandoned;
 
 void tb__sources_hold(void) {
@@ -28,11 +33,22 @@ void tb__sources_release(void) {
   pthread_mutex_unlock(&gate);
 }
 
-void tb__sources_refuse(bool refuse) {
+void tb__sources_refuse(void) {
   if (abandoned)
     return;
   pthread_mutex_lock(&gate);
-  refusing = refuse;
+  refusing = true;
+  pthread_mutex_unlock(&gate);
+}
+
+void tb__sources_await(void) {
+  if (abandoned)
+    return;
+  struct timespec deadline = to_timespec(tb__clock(CLOCK_MONOTONIC) + DEPARTURE_PATIENCE);
+  pthread_mutex_lock(&gate);
+  while (departing && pthread_cond_clockwait(&departed, &gate, CLOCK_MONOTONIC, &deadline) == 0)
+    continue;
+  refusing = false;
   pthread_mutex_unlock(&gate);
 }
 
@@ -91,7 +107,11 @@ static void unreference(tb_source *source) {
 }
 
 void tb_source_close(tb_source *source) {
+  if (abandoned || !source)
+    return;
   pthread_mutex_lock(&gate);
+  if (source->departing && !--departing)
+    pthread_cond_signal(&departed);
   if (source->actor)
     detach(source);
   unreference(source);
@@ -105,8 +125,11 @@ void tb__sources_disown(struct actor *actor) {
   pthread_mutex_lock(&gate);
   for (tb_source *source; (source = actor->sources);) {
     detach(source);
-    if (source->options.gone)
-      source->options.gone(source->options.context);
+    if (!source->options.gone)
+      continue;
+    source->departing = true;
+    departing++;
+    source->options.gone(source->options.context);
   }
   pthread_mutex_unlock(&gate);
 }
@@ -131,6 +154,8 @@ static void post(tb_source *source, const tb_message *message, const void *args)
 tb_flow tb_source_emit(tb_source *source, const tb_message *message, const void *args) {
   if (message->kinds & FIELDS_INSIDE_ONLY)
     tb__fatal("%s cannot come from a source: references, promises and resolvers do not exist outside", message->name);
+  if (abandoned)
+    return TB_GONE;
   pthread_mutex_lock(&gate);
   while (source->full && source->actor && !source->options.resume && !tb__worker)
     pthread_cond_wait(&source->room, &gate);
@@ -158,12 +183,22 @@ void tb__ticket_return(struct ticket ticket) {
   pthread_mutex_unlock(&gate);
 }
 
-void tb_relay(tb_ref to, const tb_message *message, const void *args) {
-  struct worker *worker = TURN_WORKER();
+static struct envelope *relay(struct worker *worker, tb_ref to, const tb_message *message, const void *args) {
   struct envelope *cause = worker->envelope, *envelope = tb__envelope_for_ticket(worker, message, args);
   if (cause->has_ticket)
     envelope_attach(envelope, *envelope_ticket(cause));
   cause->has_ticket = false;
   envelope_address(envelope, to);
   outbox_add(worker, envelope);
+  return envelope;
+}
+
+void tb_relay(tb_ref to, const tb_message *message, const void *args) {
+  relay(TURN_WORKER(), to, message, args);
+}
+
+tb_promise *tb_relay_ask(tb_ref to, const tb_message *message, const void *args) {
+  struct worker *worker = TURN_WORKER();
+  struct envelope *envelope = relay(worker, to, message, args);
+  return envelope->reply = tb__promise_new(worker);
 }

@@ -17,10 +17,12 @@ void tb__sources_disown(struct actor *actor);
 void tb__sources_hold(void);
 void tb__sources_release(void);
 
-/* While the runtime is being closed, every message is refused. */
-void tb__sources_refuse(bool refuse);
+/* For closing the runtime: every message is refused from the first of these until the second, which waits a moment for
+ * the sources that were told `gone` to close. Their threads are then not busy while the process exits. */
+void tb__sources_refuse(void);
+void tb__sources_await(void);
 
-/* In a restored clone, which has none of the sources' threads: never touch a source again. */
+/* In a replay, which has none of the sources' threads: never touch a source again. */
 void tb__sources_abandon(void);
 
 #endif

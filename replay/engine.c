@@ -1,5 +1,6 @@
 #include "replay/engine.h"
 
+#include "core/source.h"
 #include "replay/describe.h"
 #include "replay/divergence.h"
 #include "replay/frames.h"
@@ -271,6 +272,7 @@ static void *serve(void *unused) {
 
 void tb__replay_serve(int socket) {
   setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+  tb__sources_abandon();
   tb__seal_process();
   engine.channel.socket = tb__move_aside(socket);
   pthread_join(tb__start_turn_thread(serve, NULL), NULL);

@@ -58,6 +58,7 @@ static const struct {
   CALL(wait4, READS), CALL(waitid, READS), CALL(personality, READS),
 
   CALL(bind, PRETEND), CALL(listen, PRETEND), CALL(connect, PRETEND), CALL(shutdown, PRETEND),
+  CALL(getsockopt, PRETEND), CALL(getsockname, PRETEND),
   CALL(setsockopt, PRETEND), CALL(epoll_ctl, PRETEND), CALL(unlink, PRETEND), CALL(unlinkat, PRETEND),
   CALL(rename, PRETEND), CALL(renameat, PRETEND), CALL(renameat2, PRETEND), CALL(mkdir, PRETEND),
   CALL(mkdirat, PRETEND), CALL(rmdir, PRETEND), CALL(link, PRETEND), CALL(linkat, PRETEND), CALL(symlink, PRETEND),
@@ -160,16 +161,17 @@ static bool install_signal_filter(pid_t self) {
 }
 
 bool tb__install_outer_filter(pid_t self) {
-  static const uint32_t actions[] = {
-      [FREE] = ALLOW, [READS] = ALLOW, [PRETEND] = RETURN_ERROR(0), [EMULATED] = TRAP, [SIGNALS] = ALLOW};
+  uint32_t emulate = self ? TRAP : RETURN_ERROR(EROFS); /* of stacked filters, a trap wins over an error */
+  const uint32_t actions[] = {
+      [FREE] = ALLOW, [READS] = ALLOW, [PRETEND] = RETURN_ERROR(0), [EMULATED] = emulate, [SIGNALS] = ALLOW};
   const uint32_t writing = O_ACCMODE | O_CREAT | O_TRUNC;
   struct program program = {.size = 0};
   begin(&program, false);
   for (size_t i = 0; i < COUNT(calls); i++)
     if (calls[i].treatment != SPECIAL)
       decide_if(&program, calls[i].number, actions[calls[i].treatment]);
-  ALLOW_IF(&program, open, 1, writing, TRAP, O_RDONLY);
-  ALLOW_IF(&program, openat, 2, writing, TRAP, O_RDONLY);
+  ALLOW_IF(&program, open, 1, writing, emulate, O_RDONLY);
+  ALLOW_IF(&program, openat, 2, writing, emulate, O_RDONLY);
   ALLOW_IF(&program, fcntl, 1, UINT32_MAX, RETURN_ERROR(0), F_DUPFD, F_DUPFD_CLOEXEC, F_GETFD, F_SETFD, F_GETFL);
   ALLOW_IF(&program, ioctl, 1, UINT32_MAX, RETURN_ERROR(ENOTTY), TCGETS, TIOCGWINSZ);
   ALLOW_IF(&program, socketpair, 1, 0xf, RETURN_ERROR(EPERM), SOCK_STREAM, SOCK_SEQPACKET); /* these take no address */

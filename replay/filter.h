@@ -7,7 +7,7 @@
 #include <sys/types.h>
 
 /* These return false, with errno set, on failure. `self` is the only process that may be signalled without a trap, or 0
- * before exec, when there is no handler yet for such a trap. */
+ * before exec, when there is no handler yet for any trap. */
 bool tb__install_outer_filter(pid_t self);
 bool tb__install_inner_filter(void);
 

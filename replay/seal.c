@@ -1,5 +1,6 @@
 #include "replay/seal.h"
 
+#include "core/libc.h"
 #include "core/runtime.h"
 #include "replay/filter.h"
 #include "tracer/files.h"
@@ -12,12 +13,21 @@
 #include <unistd.h>
 
 #define TRACKED_FDS 1024
+#define COPY_BYTES_MAX (1L << 30)
 
 static int nowhere = -1;
 static void (*report_call)(const char *call);
-static bool tolerated_fds[TRACKED_FDS]; /* only the turns' thread touches these */
 
-/* The C library reads these behind a program's back: for local time, locales and malloc. Sanitizers read the last. */
+/* What a turn may do with a descriptor. Only the turns' thread touches these. */
+enum use {
+  USE_NONE,
+  USE_READ,   /* a tolerated path */
+  USE_OUTPUT, /* standard output or error, or a copy such as perror makes */
+};
+static enum use uses[TRACKED_FDS] = {[STDOUT_FILENO] = USE_OUTPUT, [STDERR_FILENO] = USE_OUTPUT};
+
+/* The C library reads these behind a program's back: for local time, locales, iconv and malloc. Sanitizers read the
+ * maps. */
 static bool is_tolerated_path(long address) {
   static const char *const prefixes[] = {"/etc/localtime",
                                          "/usr/share/zoneinfo/",
@@ -26,12 +36,13 @@ static bool is_tolerated_path(long address) {
                                          "/proc/sys/vm/overcommit_memory",
                                          "/sys/devices/system/cpu/",
                                          "/sys/kernel/mm/transparent_hugepage/",
-                                         "/proc/self/maps"};
+                                         "/proc/self/maps",
+                                         "/etc/ld.so.cache"};
   const char *path = (const char *)address; /* NOLINT(performance-no-int-to-ptr) */
   for (size_t i = 0; path && i < COUNT(prefixes); i++)
     if (strncmp(path, prefixes[i], strlen(prefixes[i])) == 0)
       return true;
-  return false;
+  return path && strstr(path, "/gconv/");
 }
 
 /* The flags of an open, or -1 for another call. */
@@ -54,8 +65,7 @@ static bool signals_itself(long number, const long *arguments) {
 
 static bool is_harmless_in_turn(long number, const long *arguments) {
   int fd = (int)arguments[0];
-  bool tolerated = fd >= 0 && fd < TRACKED_FDS && tolerated_fds[fd],
-       output = fd == STDOUT_FILENO || fd == STDERR_FILENO;
+  enum use use = fd >= 0 && fd < TRACKED_FDS ? uses[fd] : USE_NONE;
   switch (number) {
   case SYS_open:
   case SYS_stat:
@@ -63,14 +73,20 @@ static bool is_harmless_in_turn(long number, const long *arguments) {
   case SYS_openat:
     return is_tolerated_path(arguments[1]) && !opens_for_writing(number, arguments);
   case SYS_newfstatat:
-    return tolerated || output || is_tolerated_path(arguments[1]);
-  case SYS_fstat: /* stdio asks these three of a stream */
+    return use != USE_NONE || is_tolerated_path(arguments[1]);
+  case SYS_fstat: /* stdio asks these four of a stream */
   case SYS_ioctl:
   case SYS_lseek:
-    return tolerated || output;
+  case SYS_fcntl:
+    return use != USE_NONE;
   case SYS_read:
+  case SYS_pread64:
+    return use == USE_READ;
+  case SYS_write:
+  case SYS_dup:
+    return use == USE_OUTPUT;
   case SYS_close:
-    return tolerated;
+    return use != USE_NONE && fd > STDERR_FILENO;
   default:
     return signals_itself(number, arguments);
   }
@@ -84,17 +100,36 @@ static long make_in_turn(long number, const long *arguments) {
     report_call(tb__syscall_name(number) ? tb__syscall_name(number) : unknown);
   }
   long result = tb__trusted_syscall(number, arguments);
-  if (open_flags(number, arguments) >= 0 && result >= 0 && result < TRACKED_FDS)
-    tolerated_fds[result] = true;
+  if ((number == SYS_dup || open_flags(number, arguments) >= 0) && result >= 0 && result < TRACKED_FDS)
+    uses[result] = number == SYS_dup ? USE_OUTPUT : USE_READ;
   if (number == SYS_close)
-    tolerated_fds[(int)arguments[0]] = false;
+    uses[(int)arguments[0]] = USE_NONE;
   return result;
+}
+
+/* A file that is opened to be read as well as written becomes a copy in memory; any other, /dev/null. */
+static long open_stand_in(long number, const long *arguments) {
+  bool reads = (open_flags(number, arguments) & (O_ACCMODE | O_TRUNC)) == O_RDWR;
+  if (!reads)
+    return tb__trusted_syscall(SYS_dup, (long[6]){nowhere});
+  bool at = number == SYS_openat;
+  long file =
+      tb__trusted_syscall(SYS_openat, (long[6]){at ? arguments[0] : AT_FDCWD, arguments[at], O_RDONLY | O_NONBLOCK});
+  if (file < 0 && !(open_flags(number, arguments) & O_CREAT))
+    return file;
+  long copy = tb__trusted_syscall(SYS_memfd_create, (long[6]){(long)"stand-in"});
+  char bytes[4096];
+  for (long offset = 0, size;
+       offset < COPY_BYTES_MAX && (size = tb__read_at((int)file, bytes, sizeof bytes, offset)) > 0; offset += size)
+    tb__trusted_syscall(SYS_pwrite64, (long[6]){copy, (long)bytes, size, offset});
+  tb__trusted_syscall(SYS_close, (long[6]){file});
+  return copy;
 }
 
 /* Whatever this passes on, the outer filter still judges. */
 static long make_outside_turn(long number, const long *arguments) {
   if (number == SYS_socket || opens_for_writing(number, arguments))
-    return tb__trusted_syscall(SYS_dup, (long[6]){nowhere});
+    return open_stand_in(number, arguments);
   if (is_signal(number) && !signals_itself(number, arguments))
     return -EPERM;
   return tb__trusted_syscall(number, arguments);
@@ -116,6 +151,7 @@ static void catch_traps(void) {
   sigaddset(&trap, SIGSYS);
   sigaction(SIGSYS, &(struct sigaction){.sa_sigaction = on_trap, .sa_flags = SA_SIGINFO | SA_NODEFER}, NULL);
   pthread_sigmask(SIG_UNBLOCK, &trap, NULL);
+  tb__libc_keep_unblocked(SIGSYS); /* a trap kills a thread that has it blocked */
 }
 
 bool tb__seal_before_exec(void) {
@@ -139,7 +175,14 @@ int tb__seal_nowhere(void) {
   return nowhere;
 }
 
+/* What exit flushes and cleans up is not the turn's I/O. */
+static void leave_turn(void) {
+  if (tb__worker)
+    tb__worker->actor = NULL;
+}
+
 void tb__seal_turns(void (*report)(const char *call)) {
+  atexit(leave_turn);
   report_call = report;
   catch_traps();
   insist(tb__install_inner_filter());

@@ -24,10 +24,8 @@ int tb__serve_snapshots(void) {
     tb__sources_hold();
     tb__tracing_cut();
     struct clone clone = tb__clone(tb__tracing.recorder);
-    if (clone.controller >= 0) {
-      tb__sources_abandon();
+    if (clone.controller >= 0)
       return clone.controller;
-    }
     tb__sources_release();
     int64_t pause = tb__clock(CLOCK_MONOTONIC) - start;
     tb__safepoint_end();

@@ -39,7 +39,10 @@ enum request tb__request_take(struct buffers *buffers) {
     uint32_t present = REQUEST_SNAPSHOT;
     if (atomic_compare_exchange_strong(&buffers->request, &present, REQUEST_NONE) || present != REQUEST_NONE)
       return present;
-    syscall(SYS_futex, &buffers->request, FUTEX_WAIT, REQUEST_NONE, NULL, NULL, 0);
+    /* With a time limit, a signal ends the wait. ThreadSanitizer runs its handler only at a call that it knows. */
+    if (syscall(SYS_futex, &buffers->request, FUTEX_WAIT, REQUEST_NONE, &(struct timespec){.tv_sec = 3600}, NULL, 0) !=
+        0)
+      tb__sleep(0);
   }
 }
 

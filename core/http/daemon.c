@@ -16,6 +16,7 @@
 
 #define BUCKETS 1024
 #define HEADER_BYTES ((size_t)32 << 10)
+#define LAST_PASSES 3 /* to send the responses that are ready when the server stops */
 #define SWEEP_PERIOD (SECOND / 4)
 
 struct daemon {
@@ -40,7 +41,7 @@ struct exchange {
   int64_t deadline;
   char *body;
   size_t size, room, received;
-  bool begun, responding;
+  bool has_zero, begun, responding;
   unsigned status;
   struct MHD_Response *response;
 };
@@ -136,6 +137,8 @@ static void look_at_head(struct exchange *exchange, const char *method) {
   exchange->daemon->in_progress++;
   if (strlen(method) >= sizeof((struct tb_http_arrived){0}).method)
     refuse(exchange, MHD_HTTP_NOT_IMPLEMENTED, "there is no such method\n");
+  else if (exchange->has_zero)
+    refuse(exchange, MHD_HTTP_BAD_REQUEST, "the path has a zero byte\n");
   else if (length && *length != '-' && strtoull(length, NULL, 10) > exchange->daemon->limits.body_bytes)
     refuse_as_too_large(exchange);
 }
@@ -202,6 +205,8 @@ static enum MHD_Result on_request(void *daemon, struct MHD_Connection *connectio
 static void *on_request_line(void *daemon, const char *target, struct MHD_Connection *connection) {
   struct exchange *exchange = tb__allocate(sizeof *exchange);
   *exchange = (struct exchange){.daemon = daemon, .connection = connection};
+  const char *zero = strstr(target, "%00"); /* decoded, it would cut the path short */
+  exchange->has_zero = zero && zero < target + strcspn(target, "?");
   return exchange;
 }
 
@@ -273,7 +278,8 @@ static void wait_for_work(struct daemon *daemon) {
 }
 
 static void serve(struct daemon *daemon) {
-  for (bool accepting = true, drained = false; !atomic_load(&daemon->gone);) {
+  int64_t drain_ends = 0;
+  for (bool drained = false; !atomic_load(&daemon->gone);) {
     wait_for_work(daemon);
     int64_t now = tb__clock(CLOCK_MONOTONIC);
     if (now >= daemon->next_sweep) {
@@ -284,10 +290,11 @@ static void serve(struct daemon *daemon) {
     MHD_run(daemon->mhd);
     if (!atomic_load(&daemon->draining) || drained)
       continue;
-    if (accepting) /* a second call would give the closed descriptor again */
+    if (!drain_ends) { /* a second call would give the closed descriptor again */
       tb__close_at(&(int){MHD_quiesce_daemon(daemon->mhd)});
-    accepting = false;
-    if ((drained = !daemon->in_progress))
+      drain_ends = now + daemon->limits.timeout;
+    }
+    if ((drained = !daemon->in_progress || now >= drain_ends))
       TB_EMIT(daemon->source, tb_http_drained);
   }
 }
@@ -296,8 +303,12 @@ static void *run(void *argument) {
   AUTO_FREE struct daemon *daemon = argument;
   pthread_setname_np(pthread_self(), "turnback HTTP");
   serve(daemon);
-  answer_overdue(daemon, INT64_MAX, MHD_HTTP_SERVICE_UNAVAILABLE, "the service has stopped\n");
-  resume_answered(daemon);
+  for (int pass = 0; pass <= LAST_PASSES; pass++) { /* it must end with no connection suspended */
+    answer_overdue(daemon, INT64_MAX, MHD_HTTP_SERVICE_UNAVAILABLE, "the service has stopped\n");
+    resume_answered(daemon);
+    if (pass < LAST_PASSES)
+      MHD_run(daemon->mhd);
+  }
   MHD_stop_daemon(daemon->mhd);
   tb_source_close(daemon->source);
   close(daemon->bell);

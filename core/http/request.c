@@ -78,16 +78,17 @@ static void add_date(struct MHD_Response *response) {
   MHD_add_response_header(response, MHD_HTTP_HEADER_DATE, text);
 }
 
-/* libmicrohttpd refuses a header with a line break in it, so text from a user cannot become another header. */
+/* libmicrohttpd refuses a header with a line break in it, so text from a user cannot become another header. It also
+ * refuses an empty value, for which a space means the same. */
 static int64_t send_answer(tb_io *io) {
   const struct answer *answer = io->context;
   const tb_http_response *given = &answer->response;
   struct MHD_Response *response =
-      MHD_create_response_from_buffer(given->size, (void *)given->body, MHD_RESPMEM_MUST_COPY);
+      MHD_create_response_from_buffer(given->size, (void *)given->bytes, MHD_RESPMEM_MUST_COPY);
   bool valid = response && given->status >= 200 && given->status <= 599 &&
                MHD_add_response_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, given->type) == MHD_YES;
   for (const char *const *header = given->headers; valid && header && *header; header += 2)
-    valid = MHD_add_response_header(response, header[0], header[1]) == MHD_YES;
+    valid = MHD_add_response_header(response, header[0], header[1] && !*header[1] ? " " : header[1]) == MHD_YES;
   if (!valid) {
     MHD_destroy_response(response);
     response = tb__text_response("the service made a response with an invalid status or header\n");
@@ -106,8 +107,8 @@ bool tb_http_respond(tb_request request, const tb_http_response *response) {
   tb_http_response *filled = &answer.response;
   filled->status = filled->status ? filled->status : MHD_HTTP_OK;
   filled->type = filled->type ? filled->type : "text/plain; charset=utf-8";
-  filled->body = filled->body ? filled->body : "";
-  filled->size = filled->size ? filled->size : strlen(filled->body);
+  filled->size = filled->text ? strlen(filled->text) : filled->size;
+  filled->bytes = filled->text ? filled->text : filled->size ? filled->bytes : "";
 
   AUTO_FREE char *input = NULL;
   size_t size = 0;
@@ -117,7 +118,7 @@ bool tb_http_respond(tb_request request, const tb_http_response *response) {
   fprintf(out, "%llu %d %s\n", (unsigned long long)request, filled->status, filled->type);
   for (const char *const *text = filled->headers; text && *text; text++)
     fprintf(out, "%s\n", *text);
-  fwrite(filled->body, 1, filled->size, out);
+  fwrite(filled->bytes, 1, filled->size, out);
   fclose(out);
   return tb_call(&call, &(tb_io){&answer, input, size});
 }

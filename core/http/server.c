@@ -83,17 +83,17 @@ static void on_arrived(void *state, const void *args) {
   }
   if (*allowed)
     tb_http_respond(arrived->request,
-                    &(tb_http_response){MHD_HTTP_METHOD_NOT_ALLOWED, .body = "this path does not take that method\n",
+                    &(tb_http_response){MHD_HTTP_METHOD_NOT_ALLOWED, .text = "this path does not take that method\n",
                                         .headers = (const char *[]){"Allow", allowed, NULL}});
   else
-    tb_http_respond(arrived->request, &(tb_http_response){MHD_HTTP_NOT_FOUND, .body = "there is no such path\n"});
+    tb_http_respond(arrived->request, &(tb_http_response){MHD_HTTP_NOT_FOUND, .text = "there is no such path\n"});
 }
 
 static void on_handled(void *state, const void *args) {
   if (tb_error())
     tb_http_respond(
         ((const struct tb_http_handled *)args)->request,
-        &(tb_http_response){MHD_HTTP_SERVICE_UNAVAILABLE, .body = "the service cannot handle this request\n"});
+        &(tb_http_response){MHD_HTTP_SERVICE_UNAVAILABLE, .text = "the service cannot handle this request\n"});
 }
 
 static int64_t drain_daemon(tb_io *io) {

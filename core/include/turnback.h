@@ -237,7 +237,7 @@ typedef struct tb_source tb_source;
 typedef struct tb_source_options {
   void *context;
   void (*resume)(void *context); /* after TB_FULL: there is room again. Without it, tb_source_emit waits for room. */
-  void (*gone)(void *context);   /* the actor has stopped, or the run has ended */
+  void (*gone)(void *context);   /* the actor has stopped, or the run has: tb_run waits a second for the close */
   size_t window;                 /* how many bytes of its messages may wait to be handled. 0: 256 KiB. */
   bool background;               /* the run may end though this source is open */
   void *reserved_[4];
@@ -266,6 +266,10 @@ TB_API void tb_source_close(tb_source *source);
  * a source slows down for the actor that does the work, however many pass its messages on. */
 TB_API void tb_relay(tb_ref to, const tb_message *message, const void *args);
 #define TB_RELAY(to, name, ...) tb_relay(to, &name##_message, TB_ARGS_(name, __VA_ARGS__))
+
+/* The same, as tb_ask. The promise breaks if the receiver has stopped, which is how a source learns that. */
+TB_API tb_promise *tb_relay_ask(tb_ref to, const tb_message *message, const void *args);
+#define TB_RELAY_ASK(to, name, ...) tb_relay_ask(to, &name##_message, TB_ARGS_(name, __VA_ARGS__))
 
 /* ---- Showing state, inside `inspect`. The items of a list need no name. ---- */
 

@@ -6,46 +6,67 @@
 
 TB_MESSAGE(tb_call_start, (const tb_syscall *, call), (void *, context), (tb_blob *, input), (uint64_t, output_size));
 
+#define RUNNING_MAX 32
+
 struct errand {
   struct device device;
-  uv_work_t work;
+  struct errand *next; /* while it waits for a thread */
   struct tb_call_start order;
+  struct tb_returned returned;
 };
 
-static void perform(uv_work_t *work) {
-  struct errand *errand = work->data;
+/* The I/O thread's. */
+static struct errand *waiting, **waiting_end = &waiting;
+static unsigned running;
+
+static void perform(struct device *device, tb_blob *unused) {
+  struct errand *errand = (struct errand *)device;
   const struct tb_call_start *order = &errand->order;
   AUTO_FREE void *output = tb__allocate(order->output_size);
   tb_io io = {order->context, tb_blob_data(order->input), tb_blob_size(order->input), output, order->output_size};
   errno = 0;
-  struct tb_returned returned = {.value = order->call->perform(&io)};
-  returned.error = errno;
-  returned.output = tb_blob_copy(output, smaller(io.output_size, order->output_size));
-  returned.blob = io.blob;
-  tb_source_emit(errand->device.source, &tb_returned_message, &returned);
-  tb_blob_drop(returned.output);
-  tb_blob_drop(returned.blob);
+  errand->returned.value = order->call->perform(&io);
+  errand->returned.error = errno;
+  errand->returned.output = tb_blob_copy(output, smaller(io.output_size, order->output_size));
+  errand->returned.blob = io.blob;
 }
 
-static void on_performed(uv_work_t *work, int status) {
-  struct errand *errand = work->data;
+static void start_waiting_errands(void);
+
+static void on_performed(struct device *device, tb_blob *unused) {
+  struct errand *errand = (struct errand *)device;
+  tb__device_emit(device, &tb_returned_message, &errand->returned);
+  tb_blob_drop(errand->returned.output);
+  tb_blob_drop(errand->returned.blob);
   tb_blob_drop(errand->order.input);
-  tb__device_release(&errand->device);
+  running--;
+  start_waiting_errands();
+}
+
+static void start_waiting_errands(void) {
+  while (waiting && running < RUNNING_MAX) {
+    struct errand *errand = waiting;
+    if (!(waiting = errand->next))
+      waiting_end = &waiting;
+    running += errand->device.source != NULL;
+    if (errand->device.source)
+      tb__device_offload(&errand->device, perform, on_performed);
+    else
+      tb_blob_drop(errand->order.input);
+    tb__device_release(&errand->device);
+  }
 }
 
 static void start_errand(struct device *device, tb_blob *input) {
   struct errand *errand = (struct errand *)device;
   errand->order = *(const struct tb_call_start *)tb_blob_data(input);
-  tb__device_keep(device, &errand->work);
-  uv_queue_work(tb__device_loop(), &errand->work, perform, on_performed);
+  device->references++;
+  *waiting_end = errand;
+  waiting_end = &errand->next;
+  start_waiting_errands();
 }
 
-static void stop_errand(struct device *device, tb_blob *unused) {
-  uv_cancel((uv_req_t *)&((struct errand *)device)->work); /* in vain, if it has begun */
-}
-
-static const struct device_kind errand_kind = {
-    .size = sizeof(struct errand), .start = start_errand, .stop = stop_errand};
+static const struct device_kind errand_kind = {.size = sizeof(struct errand), .start = start_errand};
 
 /* The order holds addresses, so it travels as the context, and only the call's own name and input are compared. */
 static int64_t send_errand(tb_io *io) {

@@ -6,6 +6,10 @@
 
 TB_MESSAGE(tb_close);
 
+/* A callback on a message to the handle's receiver, and its handler: a handle whose receiver has stopped closes. */
+TB_MESSAGE(tb_handled);
+void tb__close_if_refused(void *state, const void *args);
+
 /* For a handle that takes a while to close: every tb_close waits for one promise. */
 struct closing {
   tb_promise *promise; /* kept; NULL until tb_close comes */

@@ -73,12 +73,15 @@ static void on_resume(void *context) {
 }
 
 static void stop(struct device *device, tb_blob *unused) {
-  device->stopped = true;
-  device->kind->stop(device, unused);
+  tb_source *source = device->source;
+  device->source = NULL;
+  if (device->kind->stop)
+    device->kind->stop(device, unused);
+  tb_source_close(source);
   tb__device_release(device);
 }
 
-/* No job can follow this one, so the device outlives all that are queued for it. */
+/* Its actor can post no job after this one, so the device outlives all that are queued for it. */
 static void on_gone(void *device) {
   post(device, stop, NULL);
 }
@@ -112,16 +115,46 @@ uv_loop_t *tb__device_loop(void) {
   return &thread.loop;
 }
 
+tb_flow tb__device_emit(struct device *device, const tb_message *message, const void *args) {
+  return device->source ? tb_source_emit(device->source, message, args) : TB_GONE;
+}
+
+struct offload {
+  struct device *device;
+  device_job *work, *done;
+};
+
+static void release(struct device *device, tb_blob *unused) {
+  tb__device_release(device);
+}
+
+static void *run_offload(void *argument) {
+  AUTO_FREE struct offload *offload = argument;
+  offload->work(offload->device, NULL);
+  post(offload->device, offload->done, NULL);
+  post(offload->device, release, NULL);
+  return NULL;
+}
+
+void tb__device_offload(struct device *device, device_job *work, device_job *done) {
+  struct offload *offload = tb__allocate(sizeof *offload);
+  pthread_t handle;
+  *offload = (struct offload){device, work, done};
+  device->references++;
+  if (pthread_create(&handle, NULL, run_offload, offload) == 0)
+    pthread_detach(handle);
+  else
+    run_offload(offload); /* slow, but nothing is lost */
+}
+
 void tb__device_keep(struct device *device, void *handle_or_request) {
   *(void **)handle_or_request = device; /* `data` is the first member of both */
   device->references++;
 }
 
 void tb__device_release(struct device *device) {
-  if (--device->references)
-    return;
-  tb_source_close(device->source);
-  free(device);
+  if (!--device->references)
+    free(device);
 }
 
 static void on_handle_closed(uv_handle_t *handle) {

@@ -18,14 +18,13 @@ struct device_kind {
   bool background;
   device_job *start;  /* gets a copy of the opening call's input */
   device_job *resume; /* there is room again after TB_FULL; may be NULL */
-  device_job *stop;   /* the actor is gone: close every handle, with tb__device_close_handle */
+  device_job *stop;   /* the actor is gone: close every handle, with tb__device_close_handle; may be NULL */
 };
 
 struct device {
   const struct device_kind *kind;
-  tb_source *source;
-  unsigned references; /* its actor's, and one for each handle and request that libuv has; the I/O thread's */
-  bool stopped;
+  tb_source *source;   /* NULL once it is stopped */
+  unsigned references; /* its actor's, and one for each handle, request and thread; the I/O thread's */
 };
 
 /* In a turn: opens this actor's device, by a recorded call of that name. */
@@ -36,6 +35,13 @@ void tb__device_command(const char *name, device_job *job, const void *input, si
 
 /* The rest is for the I/O thread. */
 uv_loop_t *tb__device_loop(void);
+
+tb_flow tb__device_emit(struct device *device, const tb_message *message, const void *args);
+#define DEVICE_EMIT(device, name, ...) tb__device_emit(device, &name##_message, TB_ARGS_(name, __VA_ARGS__))
+
+/* Runs `work` on a new thread, and then `done` on this one, stopped or not. libuv's own pool would not do: the process
+ * waits for that when it exits, even in a restored clone, which does not have its threads. */
+void tb__device_offload(struct device *device, device_job *work, device_job *done);
 
 /* Counts in a handle that has just been initialised, or a request that has just been made, and sets its `data`. */
 void tb__device_keep(struct device *device, void *handle_or_request);

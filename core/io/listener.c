@@ -23,7 +23,7 @@ struct doorbell {
 
 static void on_readable(uv_poll_t *poll, int status, int events) {
   uv_poll_stop(poll);
-  TB_EMIT(((struct device *)poll->data)->source, tb_listener_ready);
+  DEVICE_EMIT(poll->data, tb_listener_ready);
 }
 
 static void watch(struct device *device, tb_blob *unused) {

@@ -1,13 +1,17 @@
 #include "core/io/pipe.h"
 
+#include <errno.h>
 #include <fcntl.h>
+#include <linux/sockios.h>
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #define READ_BYTES 65536
 #define LINGER_MILLISECONDS 10000
+#define LINGER_STEP_MILLISECONDS 5
 #define KEEPALIVE_SECONDS 60
 
 struct pipe {
@@ -20,15 +24,15 @@ struct pipe {
   };
   uv_timer_t linger;
   union { /* one at a time */
-    uv_getaddrinfo_t lookup;
     uv_connect_t connect;
     uv_shutdown_t shutdown;
-    uv_fs_t file_read;
   };
+  struct address address; /* to connect to */
   struct addrinfo *places, *next_place;
-  char *file_buffer; /* if standard input is a file, which cannot be polled */
-  int last_error;    /* of connecting */
-  bool is_stdin, wants_input, reading_file, drained, finished;
+  int last_error; /* of connecting */
+  uint64_t linger_ends;
+  bool is_stdin, is_file; /* a file cannot be polled */
+  bool wants_input, drained, shut, finished;
 };
 
 struct writing {
@@ -38,7 +42,7 @@ struct writing {
 
 static void finish(struct pipe *pipe, int error) {
   if (!pipe->finished)
-    TB_EMIT(pipe->device.source, tb_stream_finished, error);
+    DEVICE_EMIT(&pipe->device, tb_stream_finished, error);
   pipe->finished = true;
 }
 
@@ -46,21 +50,22 @@ static void finish(struct pipe *pipe, int error) {
 static bool take_input(struct pipe *pipe, const char *bytes, ssize_t size) {
   if (size == UV_EOF) {
     pipe->drained = true;
-    TB_EMIT(pipe->device.source, tb_stream_drained);
+    DEVICE_EMIT(&pipe->device, tb_stream_drained);
   } else if (size < 0) {
     finish(pipe, (int)size);
   }
   if (size <= 0)
     return size == 0;
   tb_blob *blob = tb_blob_copy(bytes, (size_t)size);
-  tb_flow flow = TB_EMIT(pipe->device.source, tb_stream_read, blob);
+  tb_flow flow = DEVICE_EMIT(&pipe->device, tb_stream_read, blob);
   tb_blob_drop(blob);
   return flow == TB_FLOWING;
 }
 
+static char input_buffer[READ_BYTES]; /* each read is copied out before the next */
+
 static void lend_buffer(uv_handle_t *handle, size_t wish, uv_buf_t *buffer) {
-  static char bytes[READ_BYTES]; /* each read is copied out before the next */
-  *buffer = uv_buf_init(bytes, sizeof bytes);
+  *buffer = uv_buf_init(input_buffer, sizeof input_buffer);
 }
 
 static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *buffer) {
@@ -68,33 +73,23 @@ static void on_read(uv_stream_t *stream, ssize_t size, const uv_buf_t *buffer) {
     uv_read_stop(stream);
 }
 
-static void on_file_read(uv_fs_t *request) {
-  struct pipe *pipe = request->data;
-  ssize_t size = request->result;
-  uv_fs_req_cleanup(request);
-  pipe->reading_file = false;
-  if (pipe->device.stopped)
-    free(pipe->file_buffer);
-  else if (take_input(pipe, pipe->file_buffer, size ? size : UV_EOF))
-    tb__pipe_read(&pipe->device, NULL);
-  tb__device_release(&pipe->device);
+static void read_file(struct pipe *pipe) {
+  ssize_t size;
+  do
+    size = TEMP_FAILURE_RETRY(read(STDIN_FILENO, input_buffer, sizeof input_buffer));
+  while (take_input(pipe, input_buffer, size > 0 ? size : size ? -errno : UV_EOF));
 }
 
 void tb__pipe_read(struct device *device, tb_blob *unused) {
   struct pipe *pipe = (struct pipe *)device;
-  if (pipe->drained || pipe->finished || pipe->reading_file)
+  if (pipe->drained || pipe->finished)
     return;
   pipe->wants_input = true;
-  if (!pipe->file_buffer) {
-    int error = uv_read_start(&pipe->stream, lend_buffer, on_read);
-    if (error && error != UV_EALREADY)
-      finish(pipe, error);
-    return;
-  }
-  uv_buf_t buffer = uv_buf_init(pipe->file_buffer, READ_BYTES);
-  pipe->reading_file = true;
-  tb__device_keep(device, &pipe->file_read);
-  uv_fs_read(tb__device_loop(), &pipe->file_read, STDIN_FILENO, &buffer, 1, -1, on_file_read);
+  int error = pipe->is_file ? 0 : uv_read_start(&pipe->stream, lend_buffer, on_read);
+  if (pipe->is_file)
+    read_file(pipe);
+  else if (error && error != UV_EALREADY)
+    finish(pipe, error);
 }
 
 static void resume(struct device *device, tb_blob *unused) {
@@ -108,7 +103,7 @@ static void on_written(uv_write_t *request, int error) {
   if (error)
     finish(pipe, error);
   else if (!writing->bytes)
-    TB_EMIT(pipe->device.source, tb_stream_flushed);
+    DEVICE_EMIT(&pipe->device, tb_stream_flushed);
   tb_blob_drop(writing->bytes);
   tb__device_release(&pipe->device);
 }
@@ -136,13 +131,28 @@ void tb__pipe_flush(struct device *device, tb_blob *unused) {
   queue_write((struct pipe *)device, NULL);
 }
 
-static void on_shut(uv_shutdown_t *request, int error) {
-  finish(request->data, error);
-  tb__device_release(request->data);
+/* To close a socket that has input unread resets the connection, and loses what the peer does not have yet. So it stays
+ * open until the peer has acknowledged everything. */
+static void on_linger(uv_timer_t *timer) {
+  struct pipe *pipe = timer->data;
+  int fd = -1, unacknowledged = 0, error = 0;
+  uv_fileno((uv_handle_t *)&pipe->stream, &fd);
+  ioctl(fd, SIOCOUTQ, &unacknowledged);
+  getsockopt(fd, SOL_SOCKET, SO_ERROR, &error, &(socklen_t){sizeof error});
+  if (pipe->shut && unacknowledged <= 1) /* the end of the stream counts as one */
+    finish(pipe, 0);
+  else if (error || uv_now(tb__device_loop()) >= pipe->linger_ends)
+    finish(pipe, error ? -error : UV_ETIMEDOUT);
 }
 
-static void on_lingered(uv_timer_t *timer) {
-  finish(timer->data, UV_ETIMEDOUT);
+static void on_shut(uv_shutdown_t *request, int error) {
+  struct pipe *pipe = request->data;
+  pipe->shut = true;
+  if (error)
+    finish(pipe, error);
+  else if (!pipe->finished)
+    on_linger(&pipe->linger);
+  tb__device_release(&pipe->device);
 }
 
 void tb__pipe_shut(struct device *device, tb_blob *unused) {
@@ -154,7 +164,8 @@ void tb__pipe_shut(struct device *device, tb_blob *unused) {
   tb__device_keep(device, &pipe->shutdown);
   uv_timer_init(tb__device_loop(), &pipe->linger);
   tb__device_keep(device, &pipe->linger);
-  uv_timer_start(&pipe->linger, on_lingered, LINGER_MILLISECONDS, 0);
+  pipe->linger_ends = uv_now(tb__device_loop()) + LINGER_MILLISECONDS;
+  uv_timer_start(&pipe->linger, on_linger, LINGER_STEP_MILLISECONDS, LINGER_STEP_MILLISECONDS);
 }
 
 static void make_socket(struct pipe *pipe) {
@@ -195,16 +206,17 @@ static void abandon_socket(struct pipe *pipe, int error) {
 }
 
 static void end_connecting(struct pipe *pipe, int error) {
-  uv_freeaddrinfo(pipe->places);
+  if (pipe->places)
+    freeaddrinfo(pipe->places);
   pipe->finished = error != 0;
-  TB_EMIT(pipe->device.source, tb_stream_connected, error);
+  DEVICE_EMIT(&pipe->device, tb_stream_connected, error);
 }
 
 static void on_connected(uv_connect_t *request, int error) {
   struct pipe *pipe = request->data;
   if (!error)
     tune_socket(pipe);
-  if (error && !pipe->device.stopped)
+  if (error && pipe->device.source)
     abandon_socket(pipe, error);
   else
     end_connecting(pipe, error);
@@ -213,7 +225,7 @@ static void on_connected(uv_connect_t *request, int error) {
 
 static void try_next_place(struct pipe *pipe, int error) {
   const struct addrinfo *place = pipe->next_place;
-  if (!place || pipe->device.stopped) {
+  if (!place || !pipe->device.source) {
     end_connecting(pipe, error);
     return;
   }
@@ -225,23 +237,22 @@ static void try_next_place(struct pipe *pipe, int error) {
     tb__device_keep(&pipe->device, &pipe->connect);
 }
 
-static void on_looked_up(uv_getaddrinfo_t *request, int error, struct addrinfo *places) {
-  struct pipe *pipe = request->data;
-  pipe->next_place = pipe->places = places;
-  try_next_place(pipe, error ? error : UV_ECANCELED);
-  tb__device_release(&pipe->device);
+static void look_up(struct device *device, tb_blob *unused) {
+  struct pipe *pipe = (struct pipe *)device;
+  char port[8];
+  snprintf(port, sizeof port, "%d", pipe->address.port);
+  int error = getaddrinfo(pipe->address.host, port, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &pipe->places);
+  pipe->last_error = error == EAI_AGAIN ? UV_EAI_AGAIN : UV_EAI_NONAME; /* if there is no place to try */
+  pipe->next_place = pipe->places;
+}
+
+static void on_looked_up(struct device *device, tb_blob *unused) {
+  try_next_place((struct pipe *)device, ((struct pipe *)device)->last_error);
 }
 
 static void start_connecting(struct device *device, tb_blob *input) {
-  struct pipe *pipe = (struct pipe *)device;
-  const struct address *address = tb_blob_data(input);
-  char port[8];
-  snprintf(port, sizeof port, "%d", address->port);
-  tb__device_keep(device, &pipe->lookup);
-  int error = uv_getaddrinfo(tb__device_loop(), &pipe->lookup, on_looked_up, address->host, port,
-                             &(struct addrinfo){.ai_socktype = SOCK_STREAM});
-  if (error)
-    on_looked_up(&pipe->lookup, error, NULL);
+  ((struct pipe *)device)->address = *(const struct address *)tb_blob_data(input);
+  tb__device_offload(device, look_up, on_looked_up);
 }
 
 /* libuv makes a pipe non-blocking, which whoever shares it would see too. Opened anew, it has flags of its own. */
@@ -259,10 +270,9 @@ static void start_stdin(struct device *device, tb_blob *unused) {
   struct pipe *pipe = (struct pipe *)device;
   uv_handle_type type = uv_guess_handle(STDIN_FILENO);
   pipe->is_stdin = true;
-  if (type == UV_FILE || type == UV_UNKNOWN_HANDLE) {
-    pipe->file_buffer = tb__allocate(READ_BYTES);
+  pipe->is_file = type == UV_FILE || type == UV_UNKNOWN_HANDLE;
+  if (pipe->is_file)
     return;
-  }
   int error = type == UV_TTY ? uv_tty_init(tb__device_loop(), &pipe->tty, STDIN_FILENO, true)
                              : uv_pipe_init(tb__device_loop(), &pipe->pipe, false);
   if (!error)
@@ -276,8 +286,6 @@ static void stop(struct device *device, tb_blob *unused) {
   pipe->finished = true;
   tb__device_close_handle(&pipe->stream);
   tb__device_close_handle(&pipe->linger);
-  if (!pipe->reading_file)
-    free(pipe->file_buffer);
 }
 
 const struct device_kind tb__accepted_pipe = {sizeof(struct pipe), .start = start_accepted, .resume = resume,

@@ -17,7 +17,7 @@ struct catcher {
 static void on_caught(uv_signal_t *signal, int number) {
   struct catcher *catcher = signal->data;
   if (!catcher->full)
-    catcher->full = TB_EMIT(catcher->device.source, tb_signal, number) != TB_FLOWING;
+    catcher->full = DEVICE_EMIT(&catcher->device, tb_signal, number) != TB_FLOWING;
 }
 
 static void start_catcher(struct device *device, tb_blob *input) {

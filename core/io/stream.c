@@ -72,7 +72,8 @@ static void on_read(void *state, const void *args) {
 static void on_bytes(void *state, const void *args) {
   const struct stream *stream = state;
   if (!stream->closing.promise && !stream->ended)
-    TB_RELAY(stream->receiver, tb_data, tb_self(), ((const struct tb_stream_read *)args)->bytes);
+    TB_THEN(TB_RELAY_ASK(stream->receiver, tb_data, tb_self(), ((const struct tb_stream_read *)args)->bytes),
+            tb_handled);
 }
 
 static void on_drained(void *state, const void *args) {
@@ -115,10 +116,12 @@ static void on_flushed(void *state, const void *args) {
 
 static void on_close(void *state, const void *args) {
   struct stream *stream = state;
-  if (stream->error)
+  if (stream->error) {
+    tb_reject(uv_strerror(-stream->error));
     tb_stop();
-  else if (begin_closing(&stream->closing))
+  } else if (begin_closing(&stream->closing)) {
     tb__device_command("tb_close", tb__pipe_shut, NULL, 0);
+  }
 }
 
 /* A stream that fails stays until it is closed, so that whoever reads it later is still told. */
@@ -127,6 +130,8 @@ static void on_finished(void *state, const void *args) {
   stream->error = -((const struct tb_stream_finished *)args)->error;
   while (stream->oldest)
     tb_break(take_flush(stream), uv_strerror(-stream->error));
+  if (stream->error)
+    tb_break(stream->closing.resolver, uv_strerror(-stream->error));
   if (stream->closing.promise)
     end_closing(&stream->closing);
   else
@@ -144,11 +149,12 @@ static void destroy(void *state) {
 static const tb_class stream_class = {
     .name = "stream",
     .state_size = sizeof(struct stream),
-    .methods = TB_METHODS(
-        TB_ON(tb_stream_adopt, on_adopt), TB_ON(tb_stream_stdin, on_stdin), TB_ON(tb_stream_connect, on_connect),
-        TB_ON(tb_stream_connected, on_connected), TB_ON(tb_read, on_read), TB_ON(tb_stream_read, on_bytes),
-        TB_ON(tb_stream_drained, on_drained), TB_ON(tb_write, on_write), TB_ON(tb_flush, on_flush),
-        TB_ON(tb_stream_flushed, on_flushed), TB_ON(tb_close, on_close), TB_ON(tb_stream_finished, on_finished)),
+    .methods = TB_METHODS(TB_ON(tb_stream_adopt, on_adopt), TB_ON(tb_stream_stdin, on_stdin),
+                          TB_ON(tb_stream_connect, on_connect), TB_ON(tb_stream_connected, on_connected),
+                          TB_ON(tb_read, on_read), TB_ON(tb_stream_read, on_bytes),
+                          TB_ON(tb_handled, tb__close_if_refused), TB_ON(tb_stream_drained, on_drained),
+                          TB_ON(tb_write, on_write), TB_ON(tb_flush, on_flush), TB_ON(tb_stream_flushed, on_flushed),
+                          TB_ON(tb_close, on_close), TB_ON(tb_stream_finished, on_finished)),
     .destroy = destroy,
 };
 

@@ -36,7 +36,7 @@ static void on_timer(uv_timer_t *timer) {
     return;
   }
   clock->due = clock->period ? now + clock->period - (now - clock->due) % clock->period : UINT64_MAX / 2;
-  TB_EMIT(clock->device.source, tb_timer_fired);
+  DEVICE_EMIT(&clock->device, tb_timer_fired);
 }
 
 static void start_clock(struct device *device, tb_blob *input) {
@@ -78,7 +78,7 @@ static void on_start(void *state, const void *args) {
 static void on_fired(void *state, const void *args) {
   struct timer *timer = state;
   if (timer->repeats) {
-    TB_RELAY(timer->receiver, tb_tick, tb_self(), ++timer->count);
+    TB_THEN(TB_RELAY_ASK(timer->receiver, tb_tick, tb_self(), ++timer->count), tb_handled);
     return;
   }
   if (timer->is_timeout)
@@ -101,8 +101,9 @@ static void on_close(void *state, const void *args) {
 static const tb_class timer_class = {
     .name = "timer",
     .state_size = sizeof(struct timer),
-    .methods = TB_METHODS(TB_ON(tb_timer_start, on_start), TB_ON(tb_timer_fired, on_fired),
-                          TB_ON(tb_timer_beaten, on_beaten), TB_ON(tb_close, on_close)),
+    .methods =
+        TB_METHODS(TB_ON(tb_timer_start, on_start), TB_ON(tb_timer_fired, on_fired), TB_ON(tb_timer_beaten, on_beaten),
+                   TB_ON(tb_handled, tb__close_if_refused), TB_ON(tb_close, on_close)),
 };
 
 tb_promise *tb_after(int64_t delay, tb_ref *timer) {

@@ -19,6 +19,7 @@ TB_MESSAGE(opened);
 TB_MESSAGE(routed);
 TB_MESSAGE(listening);
 TB_MESSAGE(closed);
+TB_MESSAGE(failed);
 
 static void on_start(void *state, const void *args) {
   struct airline *airline = state;
@@ -32,7 +33,7 @@ static void on_opened(void *state, const void *args) {
   struct airline *airline = state;
   if (tb_error()) {
     fprintf(stderr, "acmeair: cannot use the database %s: %s\n", airline->path, tb_error());
-    tb_exit(1);
+    TB_THEN(close_database(((struct airline *)state)->database), failed);
     return;
   }
   tb_signal_watch(SIGTERM, tb_self());
@@ -48,7 +49,7 @@ static void on_routed(void *state, const void *args) {
 static void on_listening(void *state, const void *args) {
   if (tb_error()) {
     fprintf(stderr, "acmeair: %s\n", tb_error());
-    tb_exit(1);
+    TB_THEN(close_database(((struct airline *)state)->database), failed);
     return;
   }
   fprintf(stderr, "acmeair: listening on http://127.0.0.1:%d" API "\n", TB_RESULT(tb_listening)->port);
@@ -62,11 +63,16 @@ static void on_closed(void *state, const void *args) {
   close_database(((struct airline *)state)->database);
 }
 
+static void on_failed(void *state, const void *args) {
+  tb_exit(1);
+}
+
 static const tb_class airline_class = {
     .name = "airline",
     .state_size = sizeof(struct airline),
     .methods = TB_METHODS(TB_ON(tb_start, on_start), TB_ON(opened, on_opened), TB_ON(routed, on_routed),
-                          TB_ON(listening, on_listening), TB_ON(tb_signal, on_signal), TB_ON(closed, on_closed)),
+                          TB_ON(listening, on_listening), TB_ON(tb_signal, on_signal), TB_ON(closed, on_closed),
+                          TB_ON(failed, on_failed)),
 };
 
 int main(int argc, char **argv) {

@@ -26,7 +26,7 @@ TB_MESSAGE(found, (tb_blob *, text)); /* NULL if there was no row */
 
 /* `opened` resolves, or breaks with what went wrong. */
 tb_ref spawn_database(const char *path, int customers, tb_promise **opened);
-void close_database(tb_ref database);
+tb_promise *close_database(tb_ref database);
 
 /* Resolves to `found`, or breaks. `values` ends with NULL. */
 tb_promise *query(tb_ref database, enum statement statement, const char *const *values);

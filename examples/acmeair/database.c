@@ -10,7 +10,7 @@
 #define PARTS_MAX 2
 
 TB_MESSAGE(open_database, (tb_blob *, path), (int, customers));
-TB_MESSAGE(run, (int, statement), (tb_blob *, values)); /* texts, each with a zero after it */
+TB_MESSAGE(run, (tb_blob *, query)); /* the statement's number and then its values, as texts with a zero after each */
 TB_MESSAGE(close_database);
 
 /* Only `perform` may touch this: in a replay it was never opened. */
@@ -81,18 +81,14 @@ static int run_part(sqlite3_stmt *part, const char *value, const char *end, tb_b
   return code;
 }
 
-struct running {
-  struct connection *connection;
-  int statement;
-};
-
 static int64_t perform_run(tb_io *io) {
-  const struct running *running = io->context;
-  sqlite3_stmt **parts = running->connection->parts[running->statement];
+  struct connection *connection = io->context;
+  char *values;
+  sqlite3_stmt **parts = connection->parts[strtol(io->input, &values, 10)];
   int code = SQLITE_OK;
   for (int i = 0; code == SQLITE_OK && i < PARTS_MAX && parts[i]; i++)
-    code = run_part(parts[i], io->input, (const char *)io->input + io->input_size, &io->blob);
-  return finish(running->connection, io, code);
+    code = run_part(parts[i], values + 1, (const char *)io->input + io->input_size, &io->blob);
+  return finish(connection, io, code);
 }
 
 static int64_t perform_close(tb_io *io) {
@@ -120,9 +116,8 @@ static void on_run(void *state, const void *args) {
   static const tb_syscall call = {.name = "sqlite_run", .perform = perform_run};
   struct database *database = state;
   const struct run *order = args;
-  struct running running = {&database->connection, order->statement};
   database->queries++;
-  call_and_reply(&call, (tb_io){&running, tb_blob_data(order->values), tb_blob_size(order->values)});
+  call_and_reply(&call, (tb_io){&database->connection, tb_blob_data(order->query), tb_blob_size(order->query)});
 }
 
 static void on_close(void *state, const void *args) {
@@ -148,8 +143,8 @@ tb_ref spawn_database(const char *path, int customers, tb_promise **opened) {
   return database;
 }
 
-void close_database(tb_ref database) {
-  TB_SEND(database, close_database);
+tb_promise *close_database(tb_ref database) {
+  return TB_ASK(database, close_database);
 }
 
 tb_promise *query(tb_ref database, enum statement statement, const char *const *values) {
@@ -158,10 +153,11 @@ tb_promise *query(tb_ref database, enum statement statement, const char *const *
   FILE *out = open_memstream(&joined, &size);
   if (!out)
     abort();
+  fprintf(out, "%d%c", statement, 0);
   for (; *values; values++)
     fwrite(*values, 1, strlen(*values) + 1, out);
   fclose(out);
-  tb_promise *result = TB_ASK(database, run, statement, tb_blob_new(joined, size));
+  tb_promise *result = TB_ASK(database, run, tb_blob_new(joined, size));
   free(joined);
   return result;
 }

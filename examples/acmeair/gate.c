@@ -73,7 +73,7 @@ static void reply_with_cookie(tb_request request, const char *text, const char *
   char cookie[128];
   snprintf(cookie, sizeof cookie, COOKIE "=%s; Path=/; HttpOnly%s", session, *session ? "" : "; Max-Age=0");
   reply(request,
-        &(tb_http_response){.status = 200, .body = text, .headers = (const char *[]){"Set-Cookie", cookie, NULL}});
+        &(tb_http_response){.status = 200, .text = text, .headers = (const char *[]){"Set-Cookie", cookie, NULL}});
 }
 
 static void on_log_in(void *state, const void *args) {

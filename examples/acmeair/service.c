@@ -9,11 +9,11 @@ bool logs_replies;
 void reply(tb_request request, const tb_http_response *response) {
   const char *id = logs_replies ? tb_http_header(request, REQUEST_ID_HEADER) : NULL;
   if (tb_http_respond(request, response) && id)
-    note_reply(stdout, id, response->status, response->headers ? response->headers[1] : "", response->body);
+    note_reply(stdout, id, response->status, response->headers ? response->headers[1] : "", response->text);
 }
 
 void reply_text(tb_request request, int status, const char *text) {
-  reply(request, &(tb_http_response){.status = status, .body = text});
+  reply(request, &(tb_http_response){.status = status, .text = text});
 }
 
 bool read_form(tb_request request, const char *form, const char *const *names, const char **values) {
@@ -67,7 +67,7 @@ void on_queried(void *state, const void *args) {
     return;
   const tb_blob *json = TB_RESULT(found)->text;
   if (json)
-    reply(queried->request, &(tb_http_response){.status = 200, .type = "application/json", .body = tb_blob_data(json)});
+    reply(queried->request, &(tb_http_response){.status = 200, .type = "application/json", .text = tb_blob_data(json)});
   else
     reply_text(queried->request, 404, queried->missing);
 }

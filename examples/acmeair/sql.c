@@ -54,8 +54,8 @@ const char *const statements[STATEMENTS] = {
     "  RETURNING json_object('oneWay', json(iif(?4 = '', 'true', 'false')), 'departBookingId', ?2,"
     "    'returnBookingId', nullif(?4, ''))",
   [LIST_BOOKINGS] =
-    "SELECT json_group_array(json_object('_id', id, 'customerId', customer, 'flightId', flight, 'dateOfBooking', made))"
-    "  FROM bookings WHERE customer = ?1",
+    ("SELECT json_group_array(json_object('_id', id, 'customerId', customer, 'flightId', flight, 'dateOfBooking', made))"
+    "  FROM bookings WHERE customer = ?1"),
   [CANCEL_BOOKING] = "DELETE FROM bookings WHERE id = ?1 AND customer = ?2; SELECT json_object('status', 'success')",
   [FIND_CUSTOMER] = "SELECT profile FROM customers WHERE id = ?1",
   [UPDATE_CUSTOMER] = "UPDATE customers SET profile = json_patch(profile, ?2) WHERE id = ?1 RETURNING profile",

@@ -2,6 +2,7 @@
 #include "tests/support/network.h"
 
 #include "snapshot/folder.h"
+#include "tracer/drain.h"
 
 #include <fcntl.h>
 #include <sys/socket.h>
@@ -64,6 +65,8 @@ static void a_users_text_cannot_become_a_header(void **state) {
   const char *response = http(web.port, "GET /reflect?q=a%0D%0ASet-Cookie:%20b", "", "");
   assert_response(response, 500, "invalid status or header");
   assert_null(strstr(response, "Set-Cookie"));
+  assert_response(http(web.port, "GET /reflect?q=", "", ""), 200, "X-Reflected:");
+  assert_response(http(web.port, "GET /echo/%00junk", "", ""), 400, "zero byte");
   assert_response(http(web.port, "GET /reflect", "", ""), 500, "invalid status or header");
   quit_and_replay(web, "rec");
 }
@@ -121,25 +124,47 @@ static void the_bodies_held_at_once_are_bounded(void **state) {
 
 static void a_port_in_use_is_an_error(void **state) {
   int port = 0;
-  AUTO_CLOSE int holder = hold_port(&port);
+  int holder = hold_port(&port);
   EXPECT_ERROR(1, text("cannot listen on 127.0.0.1:%d: Address already in use", port), RUN(WEB, number(port)));
+  close(holder);
 }
 
-static double bytes_after_posting(const char *recording, const char *line, const char *body, int times) {
+/* Further apart than the recorder's ticks, so that what it writes for each tick weighs the same, large or small. */
+static double bytes_a_request(const char *recording, const char *line, const char *body, int times) {
   struct server web = start_web(recording);
-  for (int i = 0; i < times; i++)
+  for (int i = 0; i < times; i++, tb__sleep(3 * TICK_PERIOD))
     assert_response(http(web.port, line, "", body), 200, "");
   quit_and_replay(web, recording);
-  return (double)folder_bytes(AT_FDCWD, text("%s/trace", recording));
+  return (double)folder_bytes(AT_FDCWD, text("%s/trace", recording)) / times;
 }
 
 static void a_body_that_is_never_read_is_not_recorded(void **state) {
   const char *body = noise(MEBIBYTE);
-  double idle = bytes_after_posting("idle", "", "", 0);
-  double each = (bytes_after_posting("unread", "POST /ignore", body, 100) - idle) / 100;
-  printf("a request with an unread body of 1 MiB adds %.1f bytes\n", each);
-  assert_true(each < 100);
-  assert_true(bytes_after_posting("read", "POST /echo/", body, 1) - idle > 0.9 * MEBIBYTE);
+  double bare = bytes_a_request("bare", "POST /ignore", "", 20),
+         unread = bytes_a_request("unread", "POST /ignore", body, 20);
+  printf("a lone request takes %.1f bytes, and %.1f with an unread body of 1 MiB\n", bare, unread);
+  assert_true(unread - bare < 100);
+  assert_true(bytes_a_request("read", "POST /echo/", body, 1) > 0.9 * MEBIBYTE);
+}
+
+static void a_response_just_before_tb_exit_is_still_sent(void **state) {
+  for (int i = 0; i < 20; i++) {
+    struct server web = start_server("listening on port ", ARGV(WEB));
+    assert_response(http(web.port, "GET /exit", "", ""), 200, "bye");
+    EXPECT(0, finish(web.job));
+  }
+}
+
+static void a_client_that_trickles_does_not_keep_a_closed_server_open(void **state) {
+  struct server web = start_web("rec");
+  AUTO_CLOSE int slow = connect_to(web.port);
+  send_text(slow, "POST /ignore HTTP/1.1\r\nHost: t\r\nExpect: 100-continue\r\nContent-Length: 1000000\r\n\r\n");
+  assert_contains(receive_until(slow, "\r\n\r\n"), "100 Continue");
+  assert_response(http(web.port, "GET /quit", "", ""), 200, "bye");
+  for (int i = 0; i < 1000 && send_bytes(slow, "x", 1); i++)
+    tb__sleep(100 * MILLISECOND);
+  assert_false(send_bytes(slow, "x", 1));
+  EXPECT(0, finish(web.job));
 }
 
 int main(void) {
@@ -150,6 +175,8 @@ int main(void) {
       TEST(malformed_and_oversized_requests_get_errors),
       TEST(clients_that_stall_or_vanish_do_not_hold_up_others),
       TEST(the_bodies_held_at_once_are_bounded),
+      TEST(a_response_just_before_tb_exit_is_still_sent),
+      TEST(a_client_that_trickles_does_not_keep_a_closed_server_open),
       TEST(a_port_in_use_is_an_error),
       TEST(a_body_that_is_never_read_is_not_recorded),
   };

@@ -1,7 +1,9 @@
 #include "tests/core/script.h"
 
 #include <pthread.h>
+#include <signal.h>
 #include <stdatomic.h>
+#include <turnback/io.h>
 
 #define MESSAGES 20000
 #define WINDOW 10000
@@ -97,6 +99,43 @@ static void a_source_is_told_when_its_actor_stops_or_the_run_ends(void **state) 
   }
 }
 
+static atomic_int started_calls, peak_calls, running_calls;
+
+static int64_t block_briefly(tb_io *io) {
+  int running = atomic_fetch_add(&running_calls, 1) + 1;
+  for (int peak = atomic_load(&peak_calls);
+       peak < running && !atomic_compare_exchange_weak(&peak_calls, &peak, running);)
+    continue;
+  for (atomic_fetch_add(&started_calls, 1); atomic_load(&started_calls) < 32;)
+    tb__sleep(MILLISECOND);
+  return atomic_fetch_sub(&running_calls, 1);
+}
+
+static void make_many_calls(const struct run *run) {
+  static const tb_syscall call = {.name = "block_briefly", .perform = block_briefly};
+  for (int i = 0; i < 200; i++)
+    tb_call_async(&call, NULL);
+}
+
+static void blocking_calls_run_32_at_a_time_and_off_the_workers(void **state) {
+  play(1, make_many_calls);
+  assert_int_equal(started_calls, 200);
+  assert_int_equal(peak_calls, 32);
+}
+
+static void watch_a_signal(const struct run *run) {
+  tb_signal_watch(SIGUSR1, tb_self());
+}
+
+/* Otherwise the I/O thread would race the process's exit. */
+static void devices_are_closed_by_the_time_the_run_returns(void **state) {
+  for (int i = 0; i < 200; i++) {
+    struct sigaction action;
+    play(2, watch_a_signal);
+    assert_true(sigaction(SIGUSR1, NULL, &action) == 0 && action.sa_handler == SIG_DFL);
+  }
+}
+
 static tb_source *quiet;
 
 static int64_t open_in_background(tb_io *io) {
@@ -118,6 +157,8 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       TEST(a_source_waits_for_the_actor_that_its_messages_are_relayed_to),
       TEST(a_source_is_told_when_its_actor_stops_or_the_run_ends),
+      TEST(blocking_calls_run_32_at_a_time_and_off_the_workers),
+      TEST(devices_are_closed_by_the_time_the_run_returns),
       TEST(a_background_source_does_not_keep_the_run_going),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

@@ -22,7 +22,8 @@ static enum scene {
   FLOOD,
   OVERFILL,
   REJECT,
-  STALL
+  STALL,
+  FAREWELL
 } scene;
 static const char *host, *peer_host;
 static int port;
@@ -46,6 +47,18 @@ static void *flood_until_blocked(void *unused) {
   return NULL;
 }
 
+static void *talk_and_then_listen(void *unused) {
+  AUTO_CLOSE int fd = connect_to(port);
+  char bytes[4096];
+  size_t total = 0;
+  send_text(fd, "never read");
+  tb__sleep(100 * MILLISECOND);
+  for (ssize_t got; (got = read(fd, bytes, sizeof bytes)) > 0;)
+    total += (size_t)got;
+  atomic_store(&flooded, total);
+  return NULL;
+}
+
 static void on_start(void *state, const void *args) {
   TB_THEN(tb_tcp_listen(host, 0, tb_self()), listening);
 }
@@ -53,8 +66,8 @@ static void on_start(void *state, const void *args) {
 static void on_listening(void *state, const void *args) {
   ((struct ends *)state)->listener = TB_RESULT(tb_listening)->listener;
   port = TB_RESULT(tb_listening)->port;
-  if (scene == STALL)
-    pthread_create(&flooder, NULL, flood_until_blocked, NULL);
+  if (scene == STALL || scene == FAREWELL)
+    pthread_create(&flooder, NULL, scene == STALL ? flood_until_blocked : talk_and_then_listen, NULL);
   else
     TB_THEN(tb_tcp_connect(peer_host, TB_RESULT(tb_listening)->port), connected);
 }
@@ -96,10 +109,14 @@ static void on_accepted(void *state, const void *args) {
   tb_close(ends->listener);
   if (scene == GREET)
     note("%.*s", (int)(strrchr(accepted->peer, ':') - accepted->peer), accepted->peer);
-  if (scene == REJECT)
+  if (scene == REJECT) {
     tb_reject("no");
-  else if (scene != OVERFILL)
+  } else if (scene == FAREWELL) {
+    tb_write(ends->server, piece, sizeof piece);
+    tb_close(ends->server);
+  } else if (scene != OVERFILL) {
     tb_read(ends->server, tb_self());
+  }
 }
 
 static void on_data(void *state, const void *args) {
@@ -165,6 +182,13 @@ static void a_stream_stops_reading_while_its_receiver_is_behind(void **state) {
   assert_true(atomic_load(&flooded) < ENDLESS / 4); /* what the kernel buffers, and the window */
 }
 
+static void closing_loses_no_output_though_input_is_unread(void **state) {
+  set_scene(FAREWELL, "127.0.0.1", NULL);
+  play(2, spawn_ends);
+  pthread_join(flooder, NULL);
+  assert_int_equal(atomic_exchange(&flooded, 0), PIECE_BYTES);
+}
+
 static void listen_there(const struct run *run) {
   TB_THEN(tb_tcp_listen("127.0.0.1", port, tb_self()), report);
 }
@@ -189,6 +213,7 @@ int main(void) {
       TEST(bytes_cross_ipv4_and_ipv6_and_by_name),
       TEST(a_writer_that_waits_for_flushes_can_send_any_amount),
       TEST(a_peer_that_does_not_read_ends_the_stream_at_the_limit),
+      TEST(closing_loses_no_output_though_input_is_unread),
       TEST(a_rejected_connection_is_closed),
       TEST(failures_break_the_promise_with_the_reason),
       TEST(a_stream_stops_reading_while_its_receiver_is_behind),

@@ -71,6 +71,21 @@ static void ticks_do_not_pile_up_behind_a_slow_actor(void **state) {
   assert_plays(tick_at_a_slow_actor, "1 2 3");
 }
 
+static void on_only_tick(void *state, const void *args) {
+  note("tick");
+  tb_stop();
+}
+
+static const tb_class brief_class = {.name = "brief", .methods = TB_METHODS(TB_ON(tb_tick, on_only_tick))};
+
+static void tick_at_an_actor_that_stops(const struct run *run) {
+  tb_every(TB_MILLISECOND, tb_spawn(&brief_class, NULL));
+}
+
+static void a_repeating_timer_ends_with_its_receiver(void **state) {
+  assert_plays(tick_at_an_actor_that_stops, "tick");
+}
+
 static void leave_timers_running(const struct run *run) {
   tb_after(NEVER, NULL);
   tb_every(NEVER, tb_self());
@@ -90,6 +105,7 @@ int main(void) {
       TEST(closing_a_timer_breaks_its_promise_and_lets_the_run_end),
       TEST(a_timeout_gives_the_result_or_breaks),
       TEST(ticks_do_not_pile_up_behind_a_slow_actor),
+      TEST(a_repeating_timer_ends_with_its_receiver),
       TEST(tb_exit_does_not_wait_for_timers),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

@@ -20,6 +20,16 @@ static void the_c_librarys_clocks_random_numbers_pid_and_environment_are_recorde
   assert_true(count_at(TURNBACK_JSON("info", "rec"), "bytes.data") < 1000); /* not the 10,000 inside a recorded call */
 }
 
+static void ordinary_habits_of_c_programs_are_no_divergence(void **state) {
+  write_text("settings", "setting\n");
+  struct result live = RECORD(SUBJECT, "world", "habits");
+  write_text("settings", "setting\n");
+  assert_contains(assert_replays_as(live), " 0 setting\n");
+  assert_contains(TURNBACK("replay", "rec").err, "a habit: ");
+  assert_string_equal(await_file("settings"), "setting\n");
+  assert_string_equal(await_file("journal"), "started\n");
+}
+
 static void file_calls_are_recorded_and_not_made_again(void **state) {
   write_text("huge", "");
   assert_int_equal(mkdir("folder", 0700) || truncate("huge", (off_t)2 << 30), 0);
@@ -75,6 +85,7 @@ static void checksums_name_the_first_message_whose_contents_differ(void **state)
 int main(void) {
   const struct CMUnitTest tests[] = {
       TEST(the_c_librarys_clocks_random_numbers_pid_and_environment_are_recorded),
+      TEST(ordinary_habits_of_c_programs_are_no_divergence),
       TEST(file_calls_are_recorded_and_not_made_again),
       TEST(a_blocking_call_resolves_its_promise_from_the_recording),
       TEST(standard_input_is_recorded_from_a_pipe_a_file_or_nothing),

@@ -8,6 +8,7 @@ TB_HTTP_MESSAGE(ignore);
 TB_HTTP_MESSAGE(forget);
 TB_HTTP_MESSAGE(reflect);
 TB_HTTP_MESSAGE(quit);
+TB_HTTP_MESSAGE(exit_now);
 TB_MESSAGE(answer_late, (tb_request, request));
 TB_MESSAGE(listening);
 TB_MESSAGE(leave);
@@ -27,13 +28,13 @@ static void on_echo(void *state, const void *args) {
            or_none(tb_http_cookie(echo->request, "crumb")), or_none(tb_http_query(echo->request, "q")),
            or_none(tb_form_field(tb_blob_data(body), "a b")), tb_blob_size(body));
   puts(text);
-  if (!tb_http_respond(echo->request, &(tb_http_response){.body = text}) ||
+  if (!tb_http_respond(echo->request, &(tb_http_response){.text = text}) ||
       tb_http_respond(echo->request, &(tb_http_response){0}) || tb_http_body(echo->request))
     abort();
 }
 
 static void on_ignore(void *state, const void *args) {
-  tb_http_respond(((const struct ignore *)args)->request, &(tb_http_response){.body = "ignored"});
+  tb_http_respond(((const struct ignore *)args)->request, &(tb_http_response){.text = "ignored"});
 }
 
 static void on_forget(void *state, const void *args) {}
@@ -50,7 +51,12 @@ static void on_quit(void *state, const void *args) {
 }
 
 static void on_answer_late(void *state, const void *args) {
-  tb_http_respond(((const struct answer_late *)args)->request, &(tb_http_response){.body = "bye"});
+  tb_http_respond(((const struct answer_late *)args)->request, &(tb_http_response){.text = "bye"});
+}
+
+static void on_exit_now(void *state, const void *args) {
+  on_answer_late(state, args);
+  tb_exit(0);
 }
 
 static void on_listening(void *state, const void *args) {
@@ -80,15 +86,17 @@ static void on_start(void *state, const void *args) {
   TB_HTTP_ROUTE(server, "GET", "/reflect", tb_self(), reflect);
   TB_HTTP_ROUTE(server, "GET", "/stopped", stopped, ignore);
   TB_HTTP_ROUTE(server, "GET", "/quit", tb_self(), quit);
+  TB_HTTP_ROUTE(server, "GET", "/exit", tb_self(), exit_now);
   TB_THEN(tb_http_listen(server, "127.0.0.1", port), listening);
 }
 
 static const tb_class web_class = {
     .name = "web",
     .state_size = sizeof(tb_ref),
-    .methods = TB_METHODS(TB_ON(tb_start, on_start), TB_ON(echo, on_echo), TB_ON(ignore, on_ignore),
-                          TB_ON(forget, on_forget), TB_ON(reflect, on_reflect), TB_ON(quit, on_quit),
-                          TB_ON(answer_late, on_answer_late), TB_ON(listening, on_listening), TB_ON(leave, on_leave)),
+    .methods =
+        TB_METHODS(TB_ON(tb_start, on_start), TB_ON(echo, on_echo), TB_ON(ignore, on_ignore), TB_ON(forget, on_forget),
+                   TB_ON(reflect, on_reflect), TB_ON(quit, on_quit), TB_ON(exit_now, on_exit_now),
+                   TB_ON(answer_late, on_answer_late), TB_ON(listening, on_listening), TB_ON(leave, on_leave)),
 };
 
 int main(int argc, char **argv) {

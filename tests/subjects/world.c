@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <iconv.h>
 #include <netinet/in.h>
 #include <signal.h>
 #include <sys/random.h>
@@ -113,12 +114,41 @@ static __attribute__((noinline)) void read_carelessly(void) {
   printf("%zd\n", read(STDIN_FILENO, &byte, 1));
 }
 
+static FILE *journal;
+static char setting[16];
+
+/* What many a service does before it starts. */
+static void prepare_as_usual(void) {
+  sigset_t all;
+  struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
+  sigfillset(&all);
+  sigprocmask(SIG_BLOCK, &all, NULL);
+  int fd = socket(AF_INET, SOCK_STREAM, 0);
+  FILE *settings = fopen("settings", "r+");
+  if (!settings || !fgets(setting, sizeof setting, settings) || fputs("touched", settings) < 0 || fclose(settings) ||
+      !(journal = fopen("journal", "a")) || fputs("started\n", journal) < 0 ||
+      bind(fd, (struct sockaddr *)&address, sizeof address) ||
+      getsockname(fd, (struct sockaddr *)&address, &(socklen_t){sizeof address}))
+    exit(1);
+}
+
+static void use_habits(void) {
+  struct timespec now;
+  perror("a habit");
+  iconv_t converter = iconv_open("UTF-16", "ISO-8859-2");
+  timespec_get(&now, TIME_UTC);
+  printf("%ld %d %s", now.tv_nsec, iconv_close(converter), setting);
+  exit(0);
+}
+
 static const tb_class world_class;
 
 static void act(void) {
   static const tb_syscall blocking = {.name = "block", .perform = block};
   if (word_is(0, "libc"))
     use_libc();
+  if (word_is(0, "habits"))
+    use_habits();
   if (word_is(0, "files"))
     use_files();
   if (word_is(0, "async"))
@@ -159,6 +189,8 @@ int world_main(void) {
   setenv("CHANGED", flag_exists ? "after" : "before", 1);
   if (word_is(0, "meddle-in-main"))
     meddle("all");
+  if (word_is(0, "habits"))
+    prepare_as_usual();
   int code = tb_run(&world_class, NULL, NULL);
   if (word_is(0, "meddle-in-main"))
     meddle("all");

@@ -24,8 +24,9 @@ typedef struct tb_http_limits {
 typedef struct tb_http_response {
   int status;       /* 0: 200 */
   const char *type; /* NULL: text/plain; charset=utf-8 */
-  const void *body;
-  size_t size;                /* 0: `body` is a string, or NULL */
+  const char *text; /* the body, if it is a string; or else: */
+  const void *bytes;
+  size_t size;
   const char *const *headers; /* a name, its value, and so on, ending with NULL; or NULL */
   void *reserved_[3];
 } tb_http_response;
@@ -34,7 +35,8 @@ typedef struct tb_http_response {
 extern "C" {
 #endif
 
-/* `limits` may be NULL. tb_close has it stop accepting, and end once the requests in progress are answered. */
+/* `limits` may be NULL. tb_close has it stop accepting, and end once the requests in progress are answered,
+ * or the timeout has passed. */
 TB_API tb_ref tb_http_server(const tb_http_limits *limits);
 
 /* Sends matching requests to `handler`. The pattern is a path, or the start of one and then `*`; the first route that

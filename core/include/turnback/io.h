@@ -1,7 +1,8 @@
 /* Timers, TCP, standard input, signals and files, all recorded. Call these inside a turn.
  *
  * A timer, listener, stream or watch is an actor, and its handle is a reference to it: safe to copy, and to use after
- * it has closed. Each but a signal watch keeps the run going until it is closed. Times are in nanoseconds. */
+ * it has closed. Each but a signal watch keeps the run going until it is closed. A repeating timer or a stream
+ * closes itself when it finds that its receiver has stopped. Times are in nanoseconds. */
 #ifndef TURNBACK_IO_H
 #define TURNBACK_IO_H
 
@@ -28,7 +29,7 @@ extern "C" {
 #endif
 
 /* Closes any of these handles, or an HTTP server. A stream first sends what was written, for up to ten seconds. The
- * promise resolves once that is done, or breaks if the handle had closed already. */
+ * promise resolves once that is done, or breaks if bytes were lost or the handle had closed already. */
 TB_API tb_promise *tb_close(tb_ref handle);
 
 /* ---- Timers. They have a resolution of a millisecond, and never fire early. ---- */
@@ -95,7 +96,7 @@ TB_API const char *const *tb_file_list(const char *path);
 /* ---- Blocking calls ---- */
 
 /* Makes the call on another thread, and resolves to tb_returned. The input is copied, and `io->output` is not used.
- * `perform` may use no part of the API but blobs. Up to four run at once, or as UV_THREADPOOL_SIZE says. */
+ * `perform` may use no part of the API but blobs. Up to 32 run at once. */
 TB_API tb_promise *tb_call_async(const tb_syscall *call, const tb_io *io);
 
 #ifdef __cplusplus
