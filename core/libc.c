@@ -4,6 +4,7 @@
 
 #include <dlfcn.h>
 #include <errno.h>
+#include <link.h>
 #include <signal.h>
 #include <sys/random.h>
 #include <sys/syscall.h>
@@ -43,10 +44,40 @@ static mask_function *real_mask(void) {
   return (mask_function *)next_function(&cache, "pthread_sigmask");
 }
 
+/* An allocator such as jemalloc reads the clock when it likes, which is no part of a turn. A sanitizer's library does
+ * that too, but also passes on the program's own calls, always from one place. Set once, before main. */
+static struct {
+  uintptr_t start, size; /* of the code of the library that has malloc */
+  const void *passes_on;
+} allocator;
+static _Thread_local bool learning __attribute__((tls_model("initial-exec")));
+
+static int find_allocator(struct dl_phdr_info *object, size_t size, void *function) {
+  (void)size;
+  for (int i = 0; *object->dlpi_name && i < object->dlpi_phnum; i++) {
+    const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
+    uintptr_t start = object->dlpi_addr + segment->p_vaddr;
+    if (segment->p_type == PT_LOAD && (uintptr_t)function - start < segment->p_memsz) {
+      allocator.start = start;
+      allocator.size = segment->p_memsz;
+    }
+  }
+  return 0;
+}
+
+static bool is_allocators_own(const void *caller) {
+  return (uintptr_t)caller - allocator.start < allocator.size && caller != allocator.passes_on;
+}
+
 void tb__libc_prepare(void) {
   real_mask();
   real_clock();
   real_random();
+  dl_iterate_phdr(find_allocator, dlsym(RTLD_DEFAULT, "malloc"));
+  clock_function *first = (clock_function *)dlsym(RTLD_DEFAULT, "clock_gettime");
+  learning = true;
+  first(CLOCK_MONOTONIC, &(struct timespec){0});
+  learning = false;
 }
 
 /* Not inside `perform`, which is recorded as a whole, and not in a plain run. */
@@ -72,7 +103,9 @@ static int64_t read_clock(tb_io *io) {
 
 TB_API int clock_gettime(clockid_t clock, struct timespec *now) {
   static const tb_syscall syscall = {.name = "clock_gettime", .perform = read_clock};
-  if (!is_watched())
+  if (UNLIKELY(learning))
+    allocator.passes_on = __builtin_return_address(0);
+  if (is_allocators_own(__builtin_return_address(0)) || !is_watched())
     return real_clock()(clock, now);
   return (int)call(&syscall,
                    &(tb_io){.input = &clock, .input_size = sizeof clock, .output = now, .output_size = sizeof *now});

@@ -225,6 +225,7 @@ static void *work(void *argument) {
   pthread_mutex_unlock(&pool.lock);
   if (last && worker->seam && worker->seam->run_ends)
     worker->seam->run_ends();
+  tb__worker = NULL; /* thread-local destructors run after this */
   return NULL;
 }
 

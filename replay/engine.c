@@ -267,6 +267,7 @@ static void *serve(void *unused) {
       if (!tb__channel_fill(&engine.channel))
         _exit(0);
   } while (obey(command, &fields));
+  tb__worker = NULL;
   return NULL;
 }
 

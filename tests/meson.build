@@ -16,6 +16,7 @@ subject = executable(
   dependencies: turnback_dep,
 )
 web = executable('web', 'subjects/web.c', c_args: handler_args, dependencies: turnback_http_dep)
+nosy_malloc = shared_module('nosy_malloc', 'subjects/nosy_malloc.c')
 from_cpp = executable(
   'from_cpp',
   'subjects/from_cpp.cpp',
@@ -35,7 +36,7 @@ support = static_library(
   dependencies: test_dependencies,
 )
 common = {
-  'depends': [turnback, hello, bank, chat, acmeair, acmeair_load, subject, web, from_cpp],
+  'depends': [turnback, hello, bank, chat, acmeair, acmeair_load, subject, web, from_cpp, nosy_malloc],
   'env': {'TEST_BUILD': meson.project_build_root()},
   'timeout': 600,
 }

@@ -80,7 +80,7 @@ static void a_run_in_a_fork_says_that_it_is_unrecorded(void **state) {
 
 static void a_cpp_program_with_the_shared_library_replays(void **state) {
   struct result live = RECORD(built("tests/from_cpp"));
-  assert_string_equal(live.out, "7 seven blob\ndeclined\n");
+  assert_contains(live.out, "7 seven blob\ndeclined\n"); /* and then a time, which another library asked for */
   assert_replays_as(live);
 }
 

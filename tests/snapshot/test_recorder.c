@@ -109,6 +109,14 @@ static void a_recording_is_its_owners_alone_and_takes_any_path(void **state) {
   assert_string_equal(EXPECT(0, TURNBACK("replay", path)).out, "Hello, world!\n");
 }
 
+static void an_allocators_own_use_of_the_clock_is_not_recorded(void **state) {
+  write_text("script",
+             text("#!/bin/sh\nLD_PRELOAD='%s' exec '%s' random 2 500 0\n", built("tests/libnosy_malloc.so"), SUBJECT));
+  struct result live = EXPECT(0, TURNBACK("record", "-o", "rec", "--no-snapshots", "--workers", "1", "./script"));
+  assert_int_equal(count_of(live.err, "\n"), 1);
+  assert_string_equal(EXPECT(0, TURNBACK("replay", "rec")).out, live.out);
+}
+
 static void a_script_may_exec_the_program(void **state) {
   write_text("script", text("#!/bin/sh\nexec '%s' --transfers 10\n", BANK));
   struct result live = EXPECT(0, TURNBACK("record", "-o", "rec", "--no-snapshots", "./script"));
@@ -131,6 +139,7 @@ int main(void) {
       TEST(the_program_goes_on_when_the_trace_cannot_be_written),
       TEST(a_program_that_cannot_be_recorded_to_its_end_still_runs),
       TEST(a_recording_is_its_owners_alone_and_takes_any_path),
+      TEST(an_allocators_own_use_of_the_clock_is_not_recorded),
       TEST(a_script_may_exec_the_program),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

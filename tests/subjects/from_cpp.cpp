@@ -1,4 +1,5 @@
 // A program in C++, linked with the shared library.
+#include <chrono>
 #include <cstdio>
 #include <turnback/http.h> // which includes the other two
 
@@ -19,6 +20,7 @@ static void on_offer(void *, const void *args) {
 
 static void on_accepted(void *, const void *) {
   std::puts(tb_error());
+  std::printf("%lld\n", static_cast<long long>(std::chrono::steady_clock::now().time_since_epoch().count()));
 }
 
 int main() {
