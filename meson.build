@@ -17,7 +17,7 @@ add_project_arguments(
 
 # What runs inside a user's program, and what only the command needs.
 library_dependencies = [dependency('threads'), dependency('libzstd'), dependency('libxxhash')]
-command_dependencies = [dependency('jansson'), dependency('libb2'), dependency('libdw'), cc.find_library('m')]
+command_dependencies = [dependency('jansson'), dependency('libb2'), dependency('libdw'), dependency('libarchive'), cc.find_library('m')]
 
 public_include = include_directories('core/include')
 private_include = include_directories('.')

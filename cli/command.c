@@ -77,3 +77,17 @@ enum status duration_option(const char *name, const char *value, int64_t *nanose
     return FAIL(STATUS_USAGE, "--%s takes a duration above zero, such as 500ms, 30s or 10min, not '%s'", name, value);
   return STATUS_OK;
 }
+
+enum status size_option(const char *name, const char *value, uint64_t least, uint64_t *bytes) {
+  if (value && (!parse_size(value, bytes) || *bytes < least))
+    return FAIL(STATUS_USAGE, "--%s takes a size of at least %uM, such as 64M or 1.5G, not '%s'", name,
+                (unsigned)(least >> 20), value);
+  return STATUS_OK;
+}
+
+enum status need_output(const struct command *command, const char *value) {
+  if (value && *value)
+    return STATUS_OK;
+  tb__set_failure("%s needs -o %s", command->name, command->options[option_for(command, 'o')].value);
+  return misused(command);
+}

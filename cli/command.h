@@ -28,7 +28,8 @@ struct command {
   enum status (*run)(const struct arguments *arguments, int *exit_code);
 };
 
-extern const struct command record_command, info_command, replay_command, goto_command, log_command, doctor_command;
+extern const struct command record_command, info_command, replay_command, goto_command, log_command, snapshot_command,
+    pack_command, unpack_command, verify_command, doctor_command;
 
 /* `argv[0]` is the command's name. Sets `*helped` if all that was wanted was its help, now printed. */
 enum status parse_arguments(const struct command *command, int argc, char **argv, struct arguments *arguments,
@@ -36,5 +37,11 @@ enum status parse_arguments(const struct command *command, int argc, char **argv
 
 /* Reads an option's value, if it was given, as a duration above zero. */
 enum status duration_option(const char *name, const char *value, int64_t *nanoseconds);
+
+/* The same, for a size of at least `least`, a whole number of MiB. */
+enum status size_option(const char *name, const char *value, uint64_t least, uint64_t *bytes);
+
+/* Fails unless -o was given. */
+enum status need_output(const struct command *command, const char *value);
 
 #endif

@@ -18,10 +18,12 @@ static enum status run(const struct arguments *arguments, int *exit_code) {
   (void)exit_code;
   struct utsname system;
   uname(&system);
-  AUTO_FREE char *criu = NULL, *version = NULL;
+  AUTO_FREE char *version = NULL;
+  __attribute__((cleanup(criu_close))) struct criu found;
   bool namespaces = namespace_check() == STATUS_OK;
   terminal.progress("taking and restoring a snapshot", 0, 0);
-  enum status status = probe_criu(&criu, &version);
+  enum status status = probe_criu(&found, &version);
+  const char *criu = found.path;
   terminal.progress(NULL, 0, 0);
 
   if (arguments->values[JSON]) {

@@ -59,6 +59,7 @@ static enum status go(struct controller *controller, const struct arguments *arg
   uint64_t turn;
   json_auto_t *view = NULL;
   TRY(locate_turn(controller, arguments->operands[1], &turn));
+  recording_release_before(&controller->recording, turn);
   TRY(controller_goto(controller, turn));
   TRY(controller_look(controller, &view));
   if (arguments->values[JSON]) {

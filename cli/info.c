@@ -2,9 +2,9 @@
 #include "cli/show.h"
 #include "cli/terminal.h"
 #include "snapshot/folder.h"
+#include "snapshot/layout.h"
 #include "snapshot/process.h"
 #include "snapshot/snapshot.h"
-#include "snapshot/store.h"
 #include "timetravel/units.h"
 
 #include <sys/wait.h>
@@ -19,21 +19,48 @@ struct facts {
   uint64_t trace_bytes, data_bytes, snapshot_bytes, file_bytes, total_bytes;
 };
 
-static enum status gather(struct facts *facts, const char *path) {
+static enum status gather(struct facts *facts) {
   const struct recording *recording = &facts->recording;
-  struct segment_summary trace;
-  TRY(recording_open(&facts->recording, path));
-  TRY(recording_scan(recording, &trace, NULL, NULL));
-  facts->snapshots = tb__allocate(recording->snapshot_count * sizeof *facts->snapshots);
-  for (size_t i = 0; i < recording->snapshot_count; i++) {
-    TRY(snapshot_describe(recording->folder, recording->snapshots[i], &facts->snapshots[i]));
-    facts->snapshot_bytes += facts->snapshots[i].bytes;
+  const struct contents *contents = &recording->contents;
+  if (recording->manifest_damage || recording->end_damage)
+    return FAIL(STATUS_DAMAGED, "%s", recording->manifest_damage ? recording->manifest_damage : recording->end_damage);
+  for (size_t i = 0; i < contents->segment_count; i++) {
+    struct segment_summary summary;
+    TRY(recording_check_segment(recording, i, &summary, NULL, NULL));
+    facts->trace_bytes += summary.other_bytes;
+    facts->data_bytes += summary.data_bytes;
   }
-  facts->trace_bytes = trace.other_bytes;
-  facts->data_bytes = trace.data_bytes;
+  facts->snapshots = tb__allocate(contents->snapshot_count * sizeof *facts->snapshots);
+  for (size_t i = 0; i < contents->snapshot_count; i++)
+    TRY(snapshot_describe(recording->folder, contents->snapshots[i], &facts->snapshots[i]));
+  facts->snapshot_bytes =
+      folder_bytes(recording->folder, SNAPSHOTS_FOLDER) + folder_bytes(recording->folder, PAGES_FOLDER);
   facts->file_bytes = folder_bytes(recording->folder, FILES_FOLDER);
   facts->total_bytes = folder_bytes(recording->folder, ".");
   return STATUS_OK;
+}
+
+static json_t *gaps_json(const struct recording *recording) {
+  json_t *gaps = json_array();
+  for (const struct span *span = recording->spans; span < recording->spans + recording->span_count; span++) {
+    const struct span *next = recording_next_span(recording, span->first_turn);
+    if (span->gap.reason)
+      json_array_append_new(gaps, json_pack("{sIsossss}", "first_turn", (json_int_t)span->gap.turn, "last_turn",
+                                            next ? json_integer((json_int_t)next->first_turn - 1) : json_null(), "time",
+                                            utc_time(span->gap.time).text, "reason", span->gap.reason));
+  }
+  return gaps;
+}
+
+static void print_gaps(const struct recording *recording) {
+  for (const struct span *span = recording->spans; span < recording->spans + recording->span_count; span++) {
+    const struct span *next = recording_next_span(recording, span->first_turn);
+    if (!span->gap.reason)
+      continue;
+    print("gap        from turn %s%s%s, after %s: %s", grouped(span->gap.turn).text, next ? " to " : "",
+          next ? grouped(next->first_turn - 1).text : " on", local_time(span->gap.time).text, span->gap.reason);
+    end_line();
+  }
 }
 
 static json_t *outcome_json(const struct recording *recording) {
@@ -52,7 +79,8 @@ static json_t *outcome_json(const struct recording *recording) {
 static void print_as_json(const struct facts *facts, const char *program) {
   const struct recording *recording = &facts->recording;
   json_t *snapshots = json_array();
-  for (const struct snapshot *each = facts->snapshots; each < facts->snapshots + recording->snapshot_count; each++)
+  for (const struct snapshot *each = facts->snapshots; each < facts->snapshots + recording->contents.snapshot_count;
+       each++)
     json_array_append_new(snapshots,
                           json_pack("{sIsssIsf}", "turn", (json_int_t)each->turn, "time", utc_time(each->time).text,
                                     "bytes", (json_int_t)each->bytes, "pause_ms", (double)each->pause / MILLISECOND));
@@ -62,11 +90,12 @@ static void print_as_json(const struct facts *facts, const char *program) {
   json_t *outcome = outcome_json(recording);
   if (recording_suspects(recording) > 1)
     json_object_set_new(outcome, "candidates", json_integer(recording->last_mark.unfinished_count));
-  json_auto_t *info = json_pack(
-      "{sIsosssisIsIsososos[]}", "format", (json_int_t)json_count(recording->manifest, "format"), "program",
-      text_to_json(program), "started", utc_time((int64_t)json_count(recording->manifest, "started")).text, "workers",
-      (int)recording->last_mark.workers, "first_turn", (json_int_t)recording->first_turn, "last_turn",
-      (json_int_t)recording->last_turn, "outcome", outcome, "bytes", bytes, "snapshots", snapshots, "gaps");
+  json_auto_t *info =
+      json_pack("{sIsosssisIsIsosososo}", "format", (json_int_t)json_count(recording->manifest, "format"), "program",
+                text_to_json(program), "started", utc_time((int64_t)json_count(recording->manifest, "started")).text,
+                "workers", (int)recording->last_mark.workers, "first_turn", (json_int_t)recording->first_turn,
+                "last_turn", (json_int_t)recording->last_turn, "outcome", outcome, "bytes", bytes, "snapshots",
+                snapshots, "gaps", gaps_json(recording));
   json_dumpf(info, stdout, JSON_ENSURE_ASCII | JSON_REAL_PRECISION(6));
   end_line();
 }
@@ -86,18 +115,20 @@ static void print_as_text(const struct facts *facts, const char *program) {
   AUTO_FREE char *outcome = outcome_in_words(recording);
   print_command_line(recording, program);
   printf("started    %s\n", local_time((int64_t)json_count(recording->manifest, "started")).text);
-  if (recording->last_turn)
+  if (recording_has_turns(recording))
     printf("turns      %s to %s, on %u worker%s\n", grouped(recording->first_turn).text,
            grouped(recording->last_turn).text, recording->last_mark.workers,
            recording->last_mark.workers == 1 ? "" : "s");
   else
     printf("turns      none\n");
+  print_gaps(recording);
   print("outcome    %s", outcome);
   printf("\nsize       %s: trace %s, data %s, snapshots %s, files %s\n", in_bytes(facts->total_bytes).text,
          in_bytes(facts->trace_bytes).text, in_bytes(facts->data_bytes).text, in_bytes(facts->snapshot_bytes).text,
          in_bytes(facts->file_bytes).text);
-  printf("snapshots  %zu\n", recording->snapshot_count);
-  for (const struct snapshot *each = facts->snapshots; each < facts->snapshots + recording->snapshot_count; each++)
+  printf("snapshots  %zu\n", recording->contents.snapshot_count);
+  for (const struct snapshot *each = facts->snapshots; each < facts->snapshots + recording->contents.snapshot_count;
+       each++)
     printf("  before turn %-14s %s  %10s  paused %.2f ms\n", grouped(each->turn).text, local_time(each->time).text,
            in_bytes(each->bytes).text, (double)each->pause / MILLISECOND);
 }
@@ -105,7 +136,9 @@ static void print_as_text(const struct facts *facts, const char *program) {
 static enum status run(const struct arguments *arguments, int *exit_code) {
   (void)exit_code;
   struct facts facts = {0};
-  enum status status = gather(&facts, arguments->operands[0]);
+  enum status status = recording_open(&facts.recording, arguments->operands[0]);
+  if (status == STATUS_OK && (status = gather(&facts)) != STATUS_OK)
+    tb__set_failure("%s; `turnback verify` names the turns that are usable", tb__failure());
   if (status == STATUS_OK) {
     AUTO_FREE char *program = recording_program(&facts.recording);
     (arguments->values[JSON] ? print_as_json : print_as_text)(&facts, program);
@@ -120,7 +153,7 @@ const struct command info_command = {
     .summary = "describe a recording",
     .operands = "REC",
     .operand_count = 1,
-    .details = "Shows a recording's program, turns, outcome, size and snapshots. It may still be growing.",
+    .details = "Shows a recording's program, turns, gaps, outcome, size and snapshots. It may still be growing.",
     .example = "turnback info bank.rec",
     .options = {[JSON] = {"json", NULL, "print one JSON object"}},
     .run = run,

@@ -43,7 +43,9 @@ static enum status list_turns(struct controller *controller, const struct argume
   if (from <= controller->recording.last_turn) {
     TRY(controller_goto(controller, from));
     hide_progress_if_output_shows();
-    TRY(replay_run(&controller->replay, &move));
+    TRY(controller_play(controller, from, &move));
+  } else if (controller->recording.end_damage) {
+    return FAIL(STATUS_DAMAGED, "%s", controller->recording.end_damage);
   }
   if (!listing.count)
     say("no turn matches");

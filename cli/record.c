@@ -2,18 +2,24 @@
 #include "cli/show.h"
 #include "cli/terminal.h"
 #include "snapshot/recorder.h"
+#include "snapshot/rotation.h"
 #include "timetravel/units.h"
 
 #include <sys/stat.h>
 #include <sys/wait.h>
 
 #define DEFAULT_SNAPSHOT_PERIOD (30 * SECOND)
+#define DEFAULT_KEEP (600 * SECOND)
+#define DEFAULT_MAX_SIZE ((uint64_t)1 << 30)
 
 enum {
   OUTPUT,
   WORKERS,
   SNAPSHOT_EVERY,
   NO_SNAPSHOTS,
+  KEEP,
+  MAX_SIZE,
+  ROTATE,
   CHECKSUMS
 };
 
@@ -36,30 +42,54 @@ static void summarize(const char *folder) {
     say("%s", tb__failure());
   } else {
     AUTO_FREE char *outcome = outcome_in_words(&recording), *word = shell_word(folder);
-    say("recorded %s turn%s and %zu snapshot%s in %s; %s", grouped(recording.last_turn).text,
-        recording.last_turn == 1 ? "" : "s", recording.snapshot_count, recording.snapshot_count == 1 ? "" : "s", word,
-        outcome);
+    size_t snapshots = recording.contents.snapshot_count, gaps = recording.span_count - 1;
+    AUTO_FREE char *turns =
+        recording.first_turn == 1 && !gaps
+            ? tb__format("%s turn%s", grouped(recording.last_turn).text, recording.last_turn == 1 ? "" : "s")
+            : tb__format("%s%s", turn_range(recording.first_turn, recording.last_turn).text,
+                         gaps > 1 ? ", with gaps,"
+                         : gaps   ? ", with a gap,"
+                                  : "");
+    say("%s %s and %zu snapshot%s in %s; %s", recording.first_turn == 1 ? "recorded" : "kept", turns, snapshots,
+        snapshots == 1 ? "" : "s", word, outcome);
     if (recording_crashed(&recording))
       say("to go there: turnback goto %s crash", word);
   }
   recording_close(&recording);
 }
 
-static enum status run(const struct arguments *arguments, int *exit_code) {
-  const char *const *values = arguments->values;
+static enum status read_options(const char *const *values, struct record_request *request) {
   uint64_t workers = 0;
   if (values[WORKERS] && (!parse_count(values[WORKERS], &workers) || workers < 1 || workers > WORKERS_MAX))
     return FAIL(STATUS_USAGE, "--workers takes a number from 1 to %d, not '%s'", WORKERS_MAX, values[WORKERS]);
-  int64_t period = DEFAULT_SNAPSHOT_PERIOD;
-  TRY(duration_option("snapshot-every", values[SNAPSHOT_EVERY], &period));
+  if (values[ROTATE] && (!parse_count(values[ROTATE], &request->rotate) || request->rotate < ROTATION_MIN))
+    return FAIL(STATUS_USAGE, "--rotate takes a number of at least %d, not '%s'", ROTATION_MIN, values[ROTATE]);
+  if (values[ROTATE] && !values[OUTPUT])
+    return FAIL(STATUS_USAGE, "--rotate needs -o REC, the name that each run records under");
+  TRY(duration_option("snapshot-every", values[SNAPSHOT_EVERY], &request->snapshot_period));
+  TRY(duration_option("keep", values[KEEP], &request->keep));
+  TRY(size_option("max-size", values[MAX_SIZE], SPACE_LIMIT_MIN, &request->max_size));
+  request->workers = workers;
+  request->snapshot_period = values[NO_SNAPSHOTS] ? 0 : request->snapshot_period;
+  request->checksums = values[CHECKSUMS];
+  return STATUS_OK;
+}
 
-  AUTO_FREE char *folder = values[OUTPUT] ? tb__format("%s", values[OUTPUT]) : default_folder(arguments->operands[0]);
-  struct record_request request = {
-      folder, arguments->operands, workers, values[NO_SNAPSHOTS] ? 0 : period, values[CHECKSUMS], &terminal};
-  int wait_status;
-  TRY(record_program(&request, &wait_status));
-  summarize(folder);
-  *exit_code = WIFSIGNALED(wait_status) ? 128 + WTERMSIG(wait_status) : WEXITSTATUS(wait_status);
+static enum status run(const struct arguments *arguments, int *exit_code) {
+  const char *output = arguments->values[OUTPUT];
+  AUTO_FREE char *folder = output ? tb__format("%s", output) : default_folder(arguments->operands[0]);
+  struct record_request request = {.folder = folder,
+                                   .argv = arguments->operands,
+                                   .snapshot_period = DEFAULT_SNAPSHOT_PERIOD,
+                                   .keep = DEFAULT_KEEP,
+                                   .max_size = DEFAULT_MAX_SIZE,
+                                   .observer = &terminal};
+  struct record_result result;
+  TRY(read_options(arguments->values, &request));
+  TRY(record_program(&request, &result));
+  if (result.recorded)
+    summarize(folder);
+  *exit_code = WIFSIGNALED(result.wait_status) ? 128 + WTERMSIG(result.wait_status) : WEXITSTATUS(result.wait_status);
   return STATUS_OK;
 }
 
@@ -76,6 +106,10 @@ const struct command record_command = {
                 [WORKERS] = {"workers", "N", "worker threads (default: as in a plain run)"},
                 [SNAPSHOT_EVERY] = {"snapshot-every", "TIME", "time between snapshots (default: 30s)"},
                 [NO_SNAPSHOTS] = {"no-snapshots", NULL, "take none; every replay then starts from the beginning"},
+                [KEEP] = {"keep", "TIME", "hold at least this much recent history (default: 10min)"},
+                [MAX_SIZE] = {"max-size", "SIZE",
+                              "never let the folder grow past this, whatever --keep says (default: 1G)"},
+                [ROTATE] = {"rotate", "N", "if REC exists, move it aside; keep N such recordings, crashes first"},
                 [CHECKSUMS] = {"checksums", NULL,
                                "also hash every message, so that replay names the first that differs"}},
     .run = run,

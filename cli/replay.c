@@ -19,10 +19,7 @@ static enum status reproduce(struct controller *controller, const struct argumen
   AUTO_FREE char *ending = to > controller->recording.last_turn
                                ? outcome_in_words(&controller->recording)
                                : tb__format("stopped before turn %s", grouped(to).text);
-  if (from < to)
-    say("replayed turns %s to %s; %s", grouped(from).text, grouped(to - 1).text, ending);
-  else
-    say("replayed no turns; %s", ending);
+  say("replayed %s; %s", turn_range(from, to - 1).text, ending);
   if (!controller->recording.last_mark.blame && controller->replay.fatal_turn)
     say("turn %s is the one that does that", grouped(controller->replay.fatal_turn).text);
   return STATUS_OK;

@@ -33,5 +33,6 @@ enum status locate_range(struct controller *controller, const char *from_text, c
     TRY(locate_turn(controller, to_text, to));
   if (*from > *to)
     return FAIL(STATUS_USAGE, "--from is turn %" PRIu64 ", which comes after --to, turn %" PRIu64, *from, *to);
+  recording_release_before(&controller->recording, *from);
   return STATUS_OK;
 }

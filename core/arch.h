@@ -12,6 +12,12 @@
 #define CACHE_LINE 64
 #define THIS_AUDIT_ARCH AUDIT_ARCH_X86_64
 
+/* A program that exists wherever this processor's programs run. */
+#define SYSTEM_LOADER "/lib64/ld-linux-x86-64.so.2"
+
+/* The optional instruction sets that libraries here may choose, each between two spaces, for the caller to free. */
+char *tb__processor_features(void);
+
 /* Tells the processor that this thread is spinning. */
 static inline void spin_hint(void) {
   __builtin_ia32_pause();

@@ -6,6 +6,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 void tb__free_at(void *pointer_address) {
@@ -48,6 +49,11 @@ void *tb__reallocate(void *memory, size_t size) {
 void *tb__allocate_aligned(size_t size) {
   void *memory;
   return or_die(posix_memalign(&memory, CACHE_LINE, size ? size : 1) == 0 ? memory : NULL);
+}
+
+void *tb__allocate_shared(size_t size) {
+  void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  return or_die(memory == MAP_FAILED ? NULL : memory);
 }
 
 char *tb__format(const char *format, ...) {

@@ -16,8 +16,8 @@
 #define SECOND INT64_C(1000000000)
 
 /* Variables marked so are released when they go out of scope. */
-#define AUTO_FREE __attribute__((cleanup(tb__free_at)))
-#define AUTO_CLOSE __attribute__((cleanup(tb__close_at)))
+#define AUTO_FREE __attribute__((cleanup(tb__free_at), unused))
+#define AUTO_CLOSE __attribute__((cleanup(tb__close_at), unused))
 void tb__free_at(void *pointer_address);
 void tb__close_at(int *fd); /* leaves -1 there, and keeps errno */
 
@@ -34,6 +34,7 @@ _Noreturn void tb__fatal(const char *format, ...) PRINTF(1, 2);
 void *tb__allocate(size_t size) __attribute__((returns_nonnull)); /* zeroed */
 void *tb__reallocate(void *memory, size_t size) __attribute__((returns_nonnull));
 void *tb__allocate_aligned(size_t size) __attribute__((returns_nonnull)); /* to a cache line; not zeroed */
+void *tb__allocate_shared(size_t size) __attribute__((returns_nonnull));  /* with forks; zeroed; for munmap */
 char *tb__format(const char *format, ...) PRINTF(1, 2) __attribute__((returns_nonnull));
 
 /* Returns `items`, moved if need be, with room for item number `count`. The array must only ever grow by this. */
@@ -46,6 +47,12 @@ void tb__sleep(int64_t nanoseconds);
 
 static inline struct timespec to_timespec(int64_t nanoseconds) {
   return (struct timespec){.tv_sec = nanoseconds / SECOND, .tv_nsec = nanoseconds % SECOND};
+}
+
+/* For qsort and bsearch on uint64_t. */
+static inline int compare_numbers(const void *a, const void *b) {
+  uint64_t first = *(const uint64_t *)a, second = *(const uint64_t *)b;
+  return (first > second) - (first < second);
 }
 
 static inline uint64_t larger(uint64_t a, uint64_t b) {

@@ -141,3 +141,9 @@ void tb_exit(int code) {
   if (!worker->serial)
     tb__scheduler_end();
 }
+
+void tb_snapshot(void) {
+  const struct seam *seam = TURN_WORKER()->seam;
+  if (seam && seam->snapshot_wanted)
+    seam->snapshot_wanted();
+}

@@ -27,6 +27,7 @@ struct seam {
   void (*check_fails)(struct worker *worker);  /* the program is about to abort */
   void (*worker_wakes)(struct worker *worker); /* also when it starts */
   void (*worker_rests)(struct worker *worker); /* also when it ends */
+  void (*snapshot_wanted)(void);               /* by tb_snapshot */
   void (*run_ends)(void);                      /* every worker has ended; called by the last */
 };
 

@@ -13,6 +13,9 @@ enum status {
   STATUS_MACHINE = 5,
 };
 
+/* How every message of damage starts. */
+#define DAMAGED "the recording is damaged: "
+
 #define TRY(call)                \
   do {                           \
     enum status tried_ = (call); \

@@ -21,8 +21,7 @@ union ancillary {
 struct writer *tb__channel_begin(struct channel *channel, enum control_kind kind) {
   struct record_header header = {.kind = kind};
   channel->record_start = channel->out.size;
-  memcpy(tb__writer_reserve(&channel->out, sizeof header), &header, sizeof header);
-  channel->out.size += sizeof header;
+  tb__write_bytes(&channel->out, &header, sizeof header);
   return &channel->out;
 }
 

@@ -90,8 +90,8 @@ static inline void sift_down(struct merge *merge, unsigned at) {
 
 enum status tb__merge_open(struct merge *merge, int recording, uint64_t first_turn) {
   *merge = (struct merge){.recording = recording};
-  TRY(tb__segment_open(&merge->segment, recording, first_turn));
-  TRY(tb__segment_scan(&merge->segment, &merge->summary, NULL, NULL));
+  if (tb__segment_open(&merge->segment, recording, first_turn, &merge->summary, NULL, NULL) != STATUS_OK)
+    merge->damage = tb__format("%s", tb__failure());
   const struct mark *mark = &merge->summary.last;
   merge->cursors = tb__allocate(mark->workers * sizeof *merge->cursors);
   for (unsigned i = 0; i < mark->unfinished_count; i++)
@@ -115,11 +115,15 @@ void tb__merge_close(struct merge *merge) {
     for (enum stream stream = 0; stream < STREAMS; stream++)
       free(merge->cursors[i].windows[stream].bytes);
   free(merge->cursors);
+  free(merge->damage);
   merge->cursors = NULL;
+  merge->damage = NULL;
   tb__segment_close(&merge->segment);
 }
 
 static enum status open_next_segment(struct merge *merge) {
+  if (merge->damage && merge->summary.last.kind != MARK_SEALED)
+    return FAIL(STATUS_DAMAGED, "%s", merge->damage);
   if (merge->summary.last.kind != MARK_SEALED || !merge->summary.turns)
     return tb__segment_damaged(&merge->segment, "ends early");
   uint64_t first_turn = merge->segment.first_turn + merge->summary.turns;

@@ -13,6 +13,7 @@ struct merge {
   int recording;
   struct segment segment;
   struct segment_summary summary;
+  char *damage; /* of this segment, to be reported when its sound turns are used up */
   struct cursor *cursors;
   struct cursor *heap[WORKERS_MAX]; /* those with turns left, the earliest first */
   unsigned heap_size;

@@ -1,6 +1,6 @@
 #include "snapshot/clone.h"
 
-#include "snapshot/mappings.h"
+#include "snapshot/unbind.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -9,7 +9,7 @@
 #include <stdio.h>
 #include <stdio_ext.h>
 #include <stdlib.h>
-#include <sys/mman.h>
+
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -46,17 +46,6 @@ static void drop_stdio_buffers(void) {
   for (FILE *stream = _IO_iter_begin(); stream; stream = stream->_chain)
     if (__fwriting(stream) && fileno_unlocked(stream) >= 0)
       __fpurge(stream);
-}
-
-/* The addresses stay taken, so that a replay which touches one crashes instead of reading something else. A file that
- * is mapped only for reading (glibc's character set cache, say) can stay: it is stored like a library. */
-static void drop_shared_mappings(void) {
-  struct mappings mappings;
-  need(tb__mappings_open(&mappings, getpid()));
-  for (struct mapping mapping; tb__mappings_next(&mappings, &mapping);)
-    if (mapping.shared && (mapping.writable || !mapping.path))
-      need(mmap(mapping.start, mapping.size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) != MAP_FAILED);
-  tb__mappings_close(&mappings);
 }
 
 /* fork frees the locks of malloc and stdio, but not the one that localtime and its kin take. If another thread held
@@ -99,9 +88,11 @@ static int be_clone(pid_t helper, pid_t guardian) {
   drop_descriptors();
   need(setsid() >= 0);
   drop_stdio_buffers();
-  drop_shared_mappings();
+  need(tb__unbind_memory());
   check_time_zone_lock();
   need(unshare(CLONE_NEWUSER) == 0); /* in which CRIU needs no privilege */
+  need(tb__unbind_program());
+  prctl(PR_SET_DUMPABLE, 1); /* a program that has dropped its privileges is not */
   join_guardian(helper, guardian);
   prctl(PR_GET_NAME, name);
   prctl(PR_SET_NAME, CLONE_READY_NAME);

@@ -4,6 +4,7 @@
 
 #include "core/base.h"
 
+#include <errno.h>
 #include <signal.h>
 #include <sys/types.h>
 
@@ -13,6 +14,10 @@
 /* Wakes a restored clone. Its value is a descriptor of the sender's, which the clone copies. Part of the stored format.
  */
 #define CLONE_WAKE_SIGNAL SIGUSR1
+
+/* In place of a pid: why a program can never be cloned. */
+#define CLONE_SANITIZED (-ENOTSUP)
+#define CLONE_WOULD_SHOW (-EDEADLK) /* it is a subreaper, and would inherit the clone */
 
 struct clone {
   pid_t pid;      /* or -errno */

@@ -2,14 +2,14 @@
 
 #include "snapshot/clone.h"
 #include "snapshot/namespace.h"
-#include "snapshot/process.h"
+#include "snapshot/portable.h"
 #include "tracer/files.h"
 
 #include <fcntl.h>
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mount.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #define PRIVATE_COPY "../criu/criu" /* from the command's own folder */
@@ -41,20 +41,36 @@ void criu_candidates_free(struct criu_candidates *candidates) {
     free(candidates->paths[--candidates->count]);
 }
 
+void criu_close(struct criu *criu) {
+  free(criu->path);
+  criu->path = NULL;
+  tb__close_at(&criu->cache);
+}
+
 struct setting {
   int namespace; /* to enter, or -1 */
-  int folders[2];
+  int images, cache;
+  const char *action;
 };
+
+/* A dump and a restore run in different namespaces, and so may learn different things. Each has its own cache. */
+static void choose_cache(const struct setting *setting) {
+  AUTO_FREE char *folder = tb__format("/proc/self/fd/%d/%s", setting->cache, setting->action);
+  unsetenv("XDG_RUNTIME_DIR"); /* other callers would trust what it learnt in our namespaces */
+  if (setting->cache >= 0 && fcntl(setting->cache, F_SETFD, 0) == 0) {
+    mkdir(folder, 0700);
+    setenv("XDG_RUNTIME_DIR", folder, 1);
+  }
+}
 
 static bool prepare(const void *context) {
   const struct setting *setting = context;
   /* CRIU stops its helper code with a hardware breakpoint. Some virtual machines accept those and never fire them, and
    * CRIU then waits for ever. This setting has it step by system calls instead, which works everywhere. */
   setenv("CRIU_FAULT", "130", 1);
-  unsetenv("XDG_RUNTIME_DIR"); /* it would cache what it learns in our namespaces there, for other callers to trust */
   unsetenv("CRIU_CONFIG_FILE");
-  for (size_t i = 0; i < COUNT(setting->folders); i++)
-    fcntl(setting->folders[i], F_SETFD, 0);
+  choose_cache(setting);
+  fcntl(setting->images, F_SETFD, 0);
   return setting->namespace < 0 || setns(setting->namespace, CLONE_NEWUSER) == 0;
 }
 
@@ -68,8 +84,10 @@ static const char *first_error(char *log) {
   return NULL;
 }
 
-static enum status run_criu(const char *const *argv, struct setting setting, int64_t patience, char **log) {
-  enum status status = run_tool(&(struct tool){argv, prepare, &setting, patience}, log);
+static enum status run_criu(const char *const *argv, struct setting setting, const struct stream_reader *stream,
+                            int64_t patience, char **log) {
+  setting.action = argv[1];
+  enum status status = run_tool(&(struct tool){argv, prepare, &setting, patience, stream}, log);
   if (status == STATUS_OK && strstr(*log, "Can't lookup mount")) /* it exits with 0, but the images are useless */
     status = FAIL(STATUS_MACHINE, "%s lost track of a mapped file", argv[0]);
   const char *error = status == STATUS_OK ? NULL : first_error(*log);
@@ -79,7 +97,7 @@ static enum status run_criu(const char *const *argv, struct setting setting, int
 enum status criu_version(const char *criu, char **version) {
   static const char label[] = "Version: ";
   AUTO_FREE char *log = NULL;
-  TRY(run_criu((const char *[]){criu, "--version", NULL}, (struct setting){-1, {-1, -1}}, QUICK_PATIENCE, &log));
+  TRY(run_criu((const char *[]){criu, "--version", NULL}, (struct setting){-1, -1, -1}, NULL, QUICK_PATIENCE, &log));
   char *number = strstr(log, label);
   if (!number)
     return FAIL(STATUS_MACHINE, "%s is not CRIU", criu);
@@ -105,35 +123,35 @@ enum status criu_prepare_clone(pid_t clone) {
   return FAIL(STATUS_MACHINE, "the clone never became ready to be dumped");
 }
 
-enum status criu_dump(const char *criu, pid_t clone, int images, int64_t patience) {
+enum status criu_dump(const struct criu *criu, pid_t clone, int images, const struct stream_reader *stream,
+                      int64_t patience) {
   AUTO_FREE char *path = tb__format("/proc/%d/ns/user", clone), *tree = tb__format("--tree=%d", clone);
   AUTO_FREE char *folder = tb__format("--images-dir=/proc/self/fd/%d", images), *log = NULL;
   AUTO_CLOSE int namespace = open(path, O_RDONLY | O_CLOEXEC);
   if (namespace < 0)
     return FAIL(STATUS_MACHINE, "cannot open the clone's user namespace: %m");
-  TRY(run_criu((const char *[]){criu, "dump", COMMON_OPTIONS, tree, folder, NULL},
-               (struct setting){namespace, {images, -1}}, patience, &log));
+  TRY(run_criu((const char *[]){criu->path, "dump", COMMON_OPTIONS, tree, folder, NULL},
+               (struct setting){namespace, images, criu->cache}, stream, patience, &log));
   unlinkat(images, "stats-dump", 0);
   return STATUS_OK;
 }
 
-/* A folder in memory that is mounted nowhere, so that a restore writes nothing to the recording or anywhere else. */
-static int scratch_folder(void) {
-  AUTO_CLOSE int tmpfs = fsopen("tmpfs", FSOPEN_CLOEXEC);
-  return tmpfs < 0 || fsconfig(tmpfs, FSCONFIG_CMD_CREATE, NULL, NULL, 0) != 0 ? -1
-                                                                               : fsmount(tmpfs, FSMOUNT_CLOEXEC, 0);
-}
-
-enum status criu_restore(const char *criu, int images, int64_t patience, pid_t *clone) {
-  AUTO_CLOSE int scratch = scratch_folder();
-  if (scratch < 0)
-    return FAIL(STATUS_MACHINE, "cannot mount a tmpfs for CRIU to work in: %m");
+/* With --auto-dedup, CRIU frees the pages of the image as it reads them. */
+enum status criu_restore(const struct criu *criu, int images, const struct stand_in *stand_ins, int64_t patience,
+                         pid_t *clone) {
+  TRY(portable_images(images));
   AUTO_FREE char *folder = tb__format("--images-dir=/proc/self/fd/%d", images), *log = NULL;
-  AUTO_FREE char *work = tb__format("--work-dir=/proc/self/fd/%d", scratch);
-  TRY(run_criu((const char *[]){criu, "restore", COMMON_OPTIONS, folder, work, "--pidfile=pid", "--restore-detached",
-                                "--restore-sibling", "--skip-file-rwx-check", NULL},
-               (struct setting){-1, {images, scratch}}, patience, &log));
-  AUTO_FREE char *pid = tb__read_file(scratch, "pid", NULL);
+  const char *const words[] = {
+      criu->path,           "restore",           COMMON_OPTIONS,          folder,        "--pidfile=pid",
+      "--restore-detached", "--restore-sibling", "--skip-file-rwx-check", "--auto-dedup"};
+  AUTO_TEXTS argv = {0};
+  for (size_t i = 0; i < COUNT(words); i++)
+    texts_add(&argv, tb__format("%s", words[i]));
+  for (; stand_ins->path; stand_ins++) /* CRIU names a file by its path from the root */
+    texts_add(&argv, tb__format("--inherit-fd=fd[%d]:%s", stand_ins->fd, stand_ins->path + (*stand_ins->path == '/')));
+  texts_add(&argv, NULL);
+  TRY(run_criu((const char *const *)argv.items, (struct setting){-1, images, criu->cache}, NULL, patience, &log));
+  AUTO_FREE char *pid = tb__read_file(images, "pid", NULL);
   *clone = pid ? (pid_t)strtol(pid, NULL, 10) : 0;
-  return *clone > 0 ? STATUS_OK : FAIL(STATUS_MACHINE, "%s did not say which process it restored", criu);
+  return *clone > 0 ? STATUS_OK : FAIL(STATUS_MACHINE, "%s did not say which process it restored", criu->path);
 }

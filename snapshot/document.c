@@ -1,50 +1,47 @@
 #include "snapshot/document.h"
 
-#include "snapshot/folder.h"
 #include "tracer/files.h"
 #include "tracer/segment.h"
 
-#include <fcntl.h>
 #include <stdio.h>
-#include <unistd.h>
 #include <xxhash.h>
 
-#define CHECKSUM_KEY "checksum"
+/* The checksum is the first member, and covers every byte after it. */
+#define HEAD_FORMAT "{\"checksum\": \"%016" PRIx64 "\","
+#define HEAD_BYTES (sizeof "{\"checksum\": \"0123456789abcdef\"," - 1)
 
-/* Of the document without its checksum, written compactly with sorted keys. */
-static json_t *checksum_of(json_t *document) {
-  json_object_del(document, CHECKSUM_KEY);
-  AUTO_FREE char *text = json_dumps(document, JSON_COMPACT | JSON_SORT_KEYS);
-  return json_sprintf("%016" PRIx64, text ? (uint64_t)XXH3_64bits(text, strlen(text)) : 0);
+char *document_encode(json_t *document) {
+  json_object_set_new(document, "format", json_integer(RECORDING_FORMAT));
+  json_object_del(document, "checksum");
+  AUTO_FREE char *text = json_dumps(document, JSON_INDENT(1));
+  if (!text)
+    tb__fatal("out of memory");
+  return tb__format(HEAD_FORMAT "%s", (uint64_t)XXH3_64bits(text + 1, strlen(text + 1)), text + 1);
 }
 
-enum status document_write(int folder, const char *name, json_t *document) {
-  json_object_set_new(document, "format", json_integer(RECORDING_FORMAT));
-  json_object_set_new(document, CHECKSUM_KEY, checksum_of(document));
-  AUTO_FREE char *partial = tb__format("%s.partial", name), *text = json_dumps(document, JSON_INDENT(1));
-  AUTO_CLOSE int fd = openat(folder, partial, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0600);
-  if (fd < 0 || !text || !tb__write_all(fd, text, strlen(text)) || fsync(fd) != 0 ||
-      renameat(folder, partial, folder, name) != 0 || !sync_path(folder, "."))
-    return FAIL(STATUS_MACHINE, "cannot write %s: %m", name);
+static bool passes_checksum(const char *text, size_t size) {
+  if (size < HEAD_BYTES)
+    return false;
+  AUTO_FREE char *head = tb__format(HEAD_FORMAT, (uint64_t)XXH3_64bits(text + HEAD_BYTES, size - HEAD_BYTES));
+  return memcmp(text, head, HEAD_BYTES) == 0;
+}
+
+enum status document_decode(const char *text, size_t size, const char *name, json_t **document) {
+  json_auto_t *found = json_loadb(text, size, JSON_REJECT_DUPLICATES, NULL);
+  uint64_t format = json_count(found, "format");
+  if (format > RECORDING_FORMAT)
+    return FAIL(STATUS_DAMAGED, "%s is of format %" PRIu64 ", and this turnback reads up to %d; use a newer one", name,
+                format, RECORDING_FORMAT);
+  if (!found || !passes_checksum(text, size))
+    return FAIL(STATUS_DAMAGED, DAMAGED "%s %s", name, found ? "fails its checksum" : "is not JSON");
+  *document = json_incref(found);
   return STATUS_OK;
 }
 
 enum status document_read(int folder, const char *name, json_t **document) {
   size_t size;
   AUTO_FREE char *text = tb__read_file(folder, name, &size);
-  if (!text)
-    return FAIL(STATUS_DAMAGED, "the recording is damaged: cannot read %s: %m", name);
-  json_auto_t *found = json_loadb(text, size, JSON_REJECT_DUPLICATES, NULL);
-  uint64_t format = json_count(found, "format");
-  if (format > RECORDING_FORMAT)
-    return FAIL(STATUS_DAMAGED,
-                "the recording is of format %" PRIu64 ", and this turnback reads up to %d; use a newer one", format,
-                RECORDING_FORMAT);
-  json_auto_t *stated = json_incref(json_object_get(found, CHECKSUM_KEY)), *actual = stated ? checksum_of(found) : NULL;
-  if (!json_equal(stated, actual))
-    return FAIL(STATUS_DAMAGED, "the recording is damaged: %s %s", name, found ? "fails its checksum" : "is not JSON");
-  *document = json_incref(found);
-  return STATUS_OK;
+  return text ? document_decode(text, size, name, document) : FAIL(STATUS_DAMAGED, DAMAGED "cannot read %s: %m", name);
 }
 
 json_t *bytes_to_json(const char *bytes) {

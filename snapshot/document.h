@@ -1,4 +1,4 @@
-/* The JSON files of a recording: each has a format and a checksum, and is replaced whole or not at all. */
+/* The JSON files of a recording: each has a format and a checksum. */
 #ifndef SNAPSHOT_DOCUMENT_H
 #define SNAPSHOT_DOCUMENT_H
 
@@ -6,9 +6,11 @@
 
 #include <jansson.h>
 
-enum status document_write(int folder, const char *name, json_t *document);
+/* The text of its file, for the caller to free. */
+char *document_encode(json_t *document) __attribute__((returns_nonnull));
 
-/* Sets `*document` only on success. A missing file is damage. */
+/* These set `*document` only on success. A missing file is damage. */
+enum status document_decode(const char *text, size_t size, const char *name, json_t **document);
 enum status document_read(int folder, const char *name, json_t **document);
 
 /* A path or argument, which may be any bytes: a string if it is UTF-8, otherwise {"hex": "..."}. */

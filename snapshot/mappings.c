@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #define DELETED " (deleted)"
 
@@ -14,7 +15,7 @@ bool tb__mappings_open(struct mappings *mappings, pid_t pid) {
   return mappings->text != NULL;
 }
 
-static bool is_deleted(const char *path) {
+bool tb__is_deleted(const char *path) {
   size_t length = strlen(path);
   return length >= strlen(DELETED) && strcmp(path + length - strlen(DELETED), DELETED) == 0;
 }
@@ -28,9 +29,11 @@ bool tb__mappings_next(struct mappings *mappings, struct mapping *mapping) {
   const char *path = strstr(line, " /");
   *mapping = (struct mapping){.start = (void *)start, /* NOLINT(performance-no-int-to-ptr) */
                               .size = end - start,
-                              .writable = line[2] == 'w',
+                              .protection = (line[1] == 'r' ? PROT_READ : 0) | (line[2] == 'w' ? PROT_WRITE : 0) |
+                                            (line[3] == 'x' ? PROT_EXEC : 0),
+                              .deleted = path && tb__is_deleted(path),
                               .shared = line[4] == 's',
-                              .path = path && !is_deleted(path) ? path + 1 : NULL};
+                              .path = path && !tb__is_deleted(path) ? path + 1 : NULL};
   return true;
 }
 

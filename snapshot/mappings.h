@@ -9,7 +9,9 @@
 struct mapping {
   void *start;
   size_t size;
-  bool writable, shared;
+  int protection; /* as for mmap */
+  bool shared;
+  bool deleted;     /* it is of a file that has no name any more */
   const char *path; /* NULL unless it is a file that still has a name */
 };
 
@@ -21,5 +23,8 @@ struct mappings {
 bool tb__mappings_open(struct mappings *mappings, pid_t pid);
 bool tb__mappings_next(struct mappings *mappings, struct mapping *mapping);
 void tb__mappings_close(struct mappings *mappings);
+
+/* Whether a path from /proc is marked as that of a deleted file. */
+bool tb__is_deleted(const char *path);
 
 #endif

@@ -80,6 +80,35 @@ enum status namespace_fork(pid_t *child) {
   return status;
 }
 
+/* Only in a mount namespace of its own may an ordinary user make a tmpfs. So a child does, and waits to be killed. */
+static _Noreturn void offer_tmpfs(int report) {
+  int tmpfs = fsopen("tmpfs", 0), folder = -1;
+  if (fsconfig(tmpfs, FSCONFIG_SET_STRING, "size", "0", 0) == 0 &&
+      fsconfig(tmpfs, FSCONFIG_CMD_CREATE, NULL, NULL, 0) == 0)
+    folder = fsmount(tmpfs, 0, 0);
+  tb__write_all(report, &folder, sizeof folder);
+  for (;;)
+    pause();
+}
+
+enum status namespace_scratch_folder(int *folder) {
+  int ends[2] = {-1, -1}, theirs = -1;
+  pid_t child = -1;
+  enum status status =
+      pipe2(ends, O_CLOEXEC) == 0 ? namespace_fork(&child) : FAIL(STATUS_MACHINE, "cannot make a pipe: %m");
+  AUTO_CLOSE int reports = ends[0], reporter = ends[1];
+  if (child == 0)
+    offer_tmpfs(reporter);
+  tb__close_at(&reporter);
+  if (status == STATUS_OK && TEMP_FAILURE_RETRY(read(reports, &theirs, sizeof theirs)) < 0)
+    theirs = -1;
+  AUTO_FREE char *path = tb__format("/proc/%d/fd/%d", child, theirs);
+  if (status == STATUS_OK && (*folder = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)) < 0)
+    status = FAIL(STATUS_MACHINE, "cannot make a tmpfs in a new namespace");
+  end_child(&child);
+  return status;
+}
+
 enum status namespace_check(void) {
   pid_t child;
   enum status status = namespace_fork(&child);

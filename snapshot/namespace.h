@@ -13,6 +13,9 @@ enum status namespace_fork(pid_t *child);
 /* Makes the caller's user root in the new user namespace of `pid`. Root keeps all ids, and so its access to files. */
 enum status namespace_map_ids(pid_t pid);
 
+/* An empty folder in memory that is mounted nowhere. It is gone once it is closed, however this process ends. */
+enum status namespace_scratch_folder(int *folder);
+
 /* Whether this machine lets this user make those namespaces. The message of a failure has the remedy. */
 enum status namespace_check(void);
 

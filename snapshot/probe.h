@@ -2,9 +2,10 @@
 #ifndef SNAPSHOT_PROBE_H
 #define SNAPSHOT_PROBE_H
 
-#include "core/status.h"
+#include "snapshot/criu.h"
 
-/* The caller frees both results. The message of a failure has the remedy. Makes this process a subreaper. */
-enum status probe_criu(char **criu, char **version);
+/* The caller closes `criu` and frees `version`. The message of a failure has the remedy. Makes this process a
+ * subreaper. */
+enum status probe_criu(struct criu *criu, char **version);
 
 #endif

@@ -16,6 +16,16 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+void texts_add(struct texts *texts, char *text) {
+  *APPEND(texts->items, texts->count) = text;
+}
+
+void texts_free(struct texts *texts) {
+  for (size_t i = 0; i < texts->count; i++)
+    free(texts->items[i]);
+  free(texts->items);
+}
+
 pid_t fork_bound(void) {
   pid_t parent = getpid(), child = fork();
   if (child != 0)
@@ -95,10 +105,20 @@ static bool prepare_tool(const void *context) {
   return ready && prctl(PR_SET_PDEATHSIG, SIGKILL) == 0; /* a change of namespace may have cleared it */
 }
 
-bool ends_within(pid_t child, int64_t patience) {
+static bool read_until_end(pid_t child, const struct stream_reader *stream, int64_t patience) {
   AUTO_CLOSE int handle = (int)syscall(SYS_pidfd_open, child, 0);
-  struct pollfd ended = {.fd = handle, .events = POLLIN};
-  return handle < 0 || TEMP_FAILURE_RETRY(poll(&ended, 1, (int)(patience / MILLISECOND))) != 0;
+  struct pollfd sources[] = {{.fd = handle, .events = POLLIN}, {.fd = stream ? stream->fd : -1, .events = POLLIN}};
+  while (handle >= 0 && !sources[0].revents) {
+    if (TEMP_FAILURE_RETRY(poll(sources, COUNT(sources), (int)(patience / MILLISECOND))) <= 0)
+      return false;
+    if (stream)
+      stream->take(stream->fd, stream->context);
+  }
+  return true;
+}
+
+bool ends_within(pid_t child, int64_t patience) {
+  return read_until_end(child, NULL, patience);
 }
 
 enum status run_tool(const struct tool *tool, char **output) {
@@ -110,7 +130,7 @@ enum status run_tool(const struct tool *tool, char **output) {
                                                  &(struct logged_tool){tool, log});
   if (child < 0)
     return FAIL(STATUS_MACHINE, "cannot run %s: %m", tool->argv[0]);
-  if (!ends_within(child, tool->patience)) {
+  if (!read_until_end(child, tool->stream, tool->patience)) {
     end_child(&child);
     return FAIL(STATUS_MACHINE, "%s did not finish in %d s", tool->argv[0], (int)(tool->patience / SECOND));
   }

@@ -6,6 +6,15 @@
 
 #include <sys/types.h>
 
+/* Arguments or an environment in the making. It owns the texts that are added, and a NULL ends it. */
+struct texts {
+  char **items;
+  size_t count;
+};
+#define AUTO_TEXTS __attribute__((cleanup(texts_free))) struct texts
+void texts_add(struct texts *texts, char *text);
+void texts_free(struct texts *texts);
+
 /* As fork, but the child is killed when this process ends, and starts with no signal blocked. */
 pid_t fork_bound(void);
 
@@ -27,11 +36,19 @@ void end_child(pid_t *pid);
 const char *describe_wait_status(int wait_status);
 const char *signal_name(int number);
 
+/* `take` is called whenever `fd` can be read, and once more at the end. It must not block. */
+struct stream_reader {
+  int fd;
+  void (*take)(int fd, void *context);
+  void *context;
+};
+
 struct tool {
   const char *const *argv;
   bool (*prepare)(const void *context); /* in the child, before exec; may be NULL. False, with errno: give up. */
   const void *context;
-  int64_t patience; /* in nanoseconds */
+  int64_t patience;                   /* in nanoseconds */
+  const struct stream_reader *stream; /* of what the tool writes elsewhere, or NULL */
 };
 
 /* Fails unless the tool exits with 0 in time. `*output` is what it wrote, for the caller to free, in either case. */

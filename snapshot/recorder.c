@@ -1,11 +1,13 @@
 #include "snapshot/recorder.h"
 
 #include "snapshot/folder.h"
+#include "snapshot/layout.h"
 #include "snapshot/manifest.h"
 #include "snapshot/process.h"
 #include "snapshot/program.h"
+#include "snapshot/rotation.h"
 #include "snapshot/snapshotter.h"
-#include "snapshot/store.h"
+#include "snapshot/sweep.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -25,43 +27,34 @@ struct recorder {
   pid_t program; /* 0 once it has ended */
   int wait_status;
   bool interrupted; /* a signal came after that */
-  json_t *libraries, *manifest;
-  int loader;
-  char *cut; /* why recording has stopped early, or NULL */
+  struct introduction introduction;
+  json_t *manifest;
+  enum status refusal; /* why the program is not recorded at all */
+  int folder_error;    /* why there is no folder */
+  struct retention *retention;
+  struct scribe *scribe; /* NULL until the program is admitted */
+  bool in_gap;           /* as the user has been told */
   struct drain drain;
   struct snapshotter snapshotter;
 };
 
-/* Recording stops at the last firm mark, and the program goes on. */
-static void give_up(struct recorder *recorder, const char *reason) {
-  if (recorder->cut)
-    return;
-  recorder->cut = tb__format("%s", reason);
-  atomic_store(&recorder->drain.buffers->loss, LOSS_STALLED);
-  if (recorder->program)
-    recorder->request->observer->warn("%s; the program goes on unrecorded", reason);
-  else if (recorder->manifest)
-    recorder->request->observer->warn("the recording stops early: %s", reason);
-}
-
-static void give_up_if_failed(struct recorder *recorder, enum status status) {
-  if (status != STATUS_OK)
-    give_up(recorder, tb__failure());
-}
-
-static bool is_recording(struct recorder *recorder) {
-  static const char *const reasons[] = {
-      [LOSS_STALLED] = "the recorder fell too far behind",
-      [LOSS_SOCKET_CLOSED] = "the program closed the descriptors that Turnback records through",
-      [LOSS_SECOND_RUN] = "the program called tb_run a second time",
-      [LOSS_NO_MEMORY] = "the program had no memory for the trace buffers",
-  };
-  enum loss loss = atomic_load(&recorder->drain.buffers->loss);
-  if (loss == LOSS_SECOND_RUN && !recorder->cut)
-    give_up_if_failed(recorder, drain_finish(&recorder->drain)); /* the first run is whole */
-  if (loss != LOSS_NONE)
-    give_up(recorder, reasons[loss < COUNT(reasons) ? loss : LOSS_STALLED]);
-  return recorder->manifest && !recorder->cut;
+static enum status start_writing(struct recorder *recorder) {
+  struct space *space = recorder->retention->space;
+  if (recorder->folder_error)
+    return FAIL(STATUS_MACHINE, "cannot make %s: %s", recorder->request->folder, strerror(recorder->folder_error));
+  enum status status = manifest_describe(recorder->folder, space, &recorder->introduction, &recorder->manifest);
+  if (space->overhead + space->files > space->limit / 8 * 7)
+    return FAIL(STATUS_MACHINE,
+                "--max-size is too small for the program and its libraries; give it at least %" PRIu64 "M",
+                space_mebibytes_needed(space));
+  TRY(status);
+  space_recount_store(space, recorder->folder);
+  hotline_open(&recorder->snapshotter.hotline, recorder->manifest);
+  TRY(manifest_write(recorder->folder, recorder->manifest, false));
+  TRY(scribe_start(recorder->retention, recorder->manifest, &recorder->scribe));
+  recorder->snapshotter.scribe = recorder->scribe;
+  drain_start(&recorder->drain, scribe_sink(recorder->scribe));
+  return STATUS_OK;
 }
 
 static enum status admit(struct recorder *recorder, const struct note *hello) {
@@ -69,25 +62,38 @@ static enum status admit(struct recorder *recorder, const struct note *hello) {
     return FAIL(STATUS_USAGE, "%s started the program as a child, but must `exec` it", recorder->request->argv[0]);
   if (hello->value != BUFFERS_VERSION)
     return FAIL(STATUS_USAGE, "the program's Turnback library is of another release than this command");
-  TRY(manifest_describe(recorder->folder, recorder->program, recorder->libraries, recorder->loader,
-                        &recorder->manifest));
-  return document_write(recorder->folder, MANIFEST_NAME, recorder->manifest);
+  recorder->introduction.program = hello->pid;
+  recorder->introduction.features = hello->text;
+  return start_writing(recorder);
+}
+
+static void remove_folder(struct recorder *recorder) {
+  if (recorder->folder >= 0)
+    folder_remove(AT_FDCWD, recorder->request->folder);
+  tb__close_at(&recorder->folder);
+}
+
+static void greet(struct recorder *recorder, const struct note *hello) {
+  bool first = !recorder->scribe && !recorder->refusal;
+  if (first && (recorder->refusal = admit(recorder, hello)) != STATUS_OK) {
+    recorder->request->observer->warn("%s; the program goes on unrecorded", tb__failure());
+    hotline_close(&recorder->snapshotter.hotline);
+    remove_folder(recorder);
+  }
+  bool welcome = recorder->scribe && !recorder->drain.over && hello->pid == recorder->program;
+  tb__note_send(recorder->socket, NOTE_WELCOME, welcome ? getpid() : 0, 0, NULL, MSG_DONTWAIT);
 }
 
 static void take_note(struct recorder *recorder, const struct note *note) {
   if (note->kind == NOTE_OBJECT) {
     if (note->value)
-      recorder->loader = (int)json_array_size(recorder->libraries);
-    json_array_append_new(recorder->libraries, bytes_to_json(note->text));
+      recorder->introduction.loader = (int)json_array_size(recorder->introduction.libraries);
+    json_array_append_new(recorder->introduction.libraries, bytes_to_json(note->text));
   } else if (note->kind == NOTE_HELLO) {
-    if (!recorder->manifest && !recorder->cut)
-      give_up_if_failed(recorder, admit(recorder, note));
-    bool welcome = is_recording(recorder) && note->pid == recorder->program;
-    tb__note_send(recorder->socket, NOTE_WELCOME, welcome ? getpid() : 0, 0, NULL, MSG_DONTWAIT);
-  } else if (note->kind != NOTE_LOOK) {
-    if (is_recording(recorder))
-      give_up_if_failed(recorder, drain_empty(&recorder->drain));
-    if (is_recording(recorder))
+    greet(recorder, note);
+  } else if (note->kind != NOTE_LOOK && recorder->scribe) {
+    drain_empty(&recorder->drain);
+    if (!recorder->drain.over)
       snapshotter_answered(&recorder->snapshotter, note);
     else if (note->kind == NOTE_CLONED)
       end_child(&(pid_t){note->pid});
@@ -107,15 +113,13 @@ static void take_notes(struct recorder *recorder) {
 
 /* As a subreaper, the recorder also inherits the program's orphans. */
 static void reap_children(struct recorder *recorder) {
-  int wait_status;
-  for (pid_t child; (child = waitpid(-1, &wait_status, WNOHANG)) > 0;) {
-    if (child == recorder->program) {
+  for (siginfo_t child = {0}; waitid(P_ALL, 0, &child, WEXITED | WNOHANG | WNOWAIT) == 0 && child.si_pid;
+       child.si_pid = 0) {
+    snapshotter_child_ended(&recorder->snapshotter, child.si_pid, child.si_code == CLD_EXITED && !child.si_status);
+    int wait_status = reap(child.si_pid);
+    if (child.si_pid == recorder->program) {
       recorder->program = 0;
       recorder->wait_status = wait_status;
-    } else if (child == recorder->snapshotter.job) {
-      snapshotter_job_ended(&recorder->snapshotter, wait_status);
-    } else if (child == recorder->snapshotter.clone) {
-      recorder->snapshotter.clone = 0;
     }
   }
 }
@@ -137,12 +141,40 @@ static void take_signals(struct recorder *recorder) {
 static void wait_for_news(struct recorder *recorder, int64_t until) {
   int64_t left = until - tb__clock(CLOCK_MONOTONIC);
   struct timespec timeout = to_timespec(left > 0 ? left : 0);
-  struct pollfd sources[] = {{.fd = recorder->signals, .events = POLLIN}, {.fd = recorder->socket, .events = POLLIN}};
+  struct pollfd sources[] = {{.fd = recorder->signals, .events = POLLIN},
+                             {.fd = recorder->socket, .events = POLLIN},
+                             {.fd = recorder->snapshotter.hotline.listener, .events = POLLIN}};
   ppoll(sources, COUNT(sources), &timeout, NULL);
   if (sources[1].revents)
     take_notes(recorder);
   if (sources[0].revents)
     take_signals(recorder);
+  if (sources[2].revents)
+    hotline_accept(&recorder->snapshotter.hotline);
+}
+
+static void tell_of_gaps(struct recorder *recorder, const struct journal_state *journal) {
+  void (*warn)(const char *, ...) = recorder->request->observer->warn;
+  if (journal->gap_turn && !recorder->in_gap && !recorder->program)
+    warn("the recording stops early: %s", journal->reason);
+  else if (journal->gap_turn && !recorder->in_gap)
+    warn("%s; the program goes on unrecorded%s", journal->reason,
+         recorder->drain.over ? "" : ", until a new snapshot can be stored");
+  else if (!journal->gap_turn && recorder->in_gap)
+    warn("recording has resumed, at turn %" PRIu64, journal->resumed);
+  recorder->in_gap = journal->gap_turn;
+}
+
+/* Returns when to come again at the latest. */
+static int64_t attend(struct recorder *recorder, bool tick) {
+  struct drain *drain = &recorder->drain;
+  struct journal_state journal = scribe_state(recorder->scribe);
+  drain->skipping |= journal.stopped == drain->encoder.first_turn;
+  (tick ? drain_tick : drain_empty)(drain);
+  if (drain->skipping && !recorder->snapshotter.criu.path)
+    drain_give_up(drain, "");
+  tell_of_gaps(recorder, &journal);
+  return snapshotter_poll(&recorder->snapshotter, &journal);
 }
 
 static void follow_program(struct recorder *recorder) {
@@ -150,31 +182,34 @@ static void follow_program(struct recorder *recorder) {
   while (recorder->program) {
     wait_for_news(recorder, next_poll < next_tick ? next_poll : next_tick);
     bool tick = tb__clock(CLOCK_MONOTONIC) >= next_tick;
-    if (is_recording(recorder))
-      give_up_if_failed(recorder, tick ? drain_tick(&recorder->drain) : drain_empty(&recorder->drain));
+    if (recorder->scribe && recorder->program)
+      next_poll = attend(recorder, tick);
     if (tick)
       next_tick = tb__clock(CLOCK_MONOTONIC) + TICK_PERIOD;
-    next_poll = is_recording(recorder) ? snapshotter_poll(&recorder->snapshotter) : INT64_MAX;
   }
   take_notes(recorder);
 }
 
-/* The manifest says that the trace is whole only once that is durable. */
 static void finish_recording(struct recorder *recorder) {
   const struct observer *observer = recorder->request->observer;
-  if (is_recording(recorder))
-    give_up_if_failed(recorder, drain_finish(&recorder->drain));
-  folder_sync(recorder->folder, TRACE_FOLDER);
-  folder_sync(recorder->folder, FILES_FOLDER);
-  manifest_set_ending(recorder->manifest, recorder->wait_status, recorder->cut);
-  if (document_write(recorder->folder, MANIFEST_NAME, recorder->manifest) != STATUS_OK)
-    observer->warn("%s", tb__failure());
-
+  drain_finish(&recorder->drain);
+  scribe_program_ended(recorder->scribe, recorder->wait_status);
   while (recorder->snapshotter.job && !recorder->interrupted) {
     observer->progress("storing the last snapshot", 0, 0);
     wait_for_news(recorder, tb__clock(CLOCK_MONOTONIC) + TICK_PERIOD);
   }
   observer->progress(NULL, 0, 0);
+  snapshotter_stop(&recorder->snapshotter);
+  struct journal_state journal = scribe_stop(recorder->scribe);
+  tell_of_gaps(recorder, &journal);
+
+  if (recorder->retention->untidy)
+    sweep(recorder->folder, recorder->retention->space, SWEEP_LIGHT);
+  struct contents contents = contents_of_folder(recorder->folder);
+  manifest_set_contents(recorder->manifest, &contents);
+  contents_free(&contents);
+  if (manifest_write(recorder->folder, recorder->manifest, true) != STATUS_OK)
+    observer->warn("%s", tb__failure());
 }
 
 struct inheritance {
@@ -223,58 +258,75 @@ static enum status launch(struct recorder *recorder, const char *path) {
 
 static enum status run(struct recorder *recorder, const char *path) {
   const char *name = recorder->request->argv[0];
+  TRY(drain_open(&recorder->drain, recorder->request->workers));
   recorder->drain.buffers->checksums = recorder->request->checksums;
   TRY(launch(recorder, path));
   follow_program(recorder);
-  if (!recorder->manifest && recorder->cut)
+  if (recorder->refusal == STATUS_USAGE)
     return FAIL(STATUS_USAGE, "nothing was recorded; %s %s", name, describe_wait_status(recorder->wait_status));
-  if (!recorder->manifest)
+  if (!recorder->scribe && !recorder->refusal)
     return FAIL(STATUS_USAGE, "nothing was recorded: %s %s without starting a program that is linked with Turnback",
                 name, describe_wait_status(recorder->wait_status));
-  finish_recording(recorder);
+  if (recorder->scribe)
+    finish_recording(recorder);
   return STATUS_OK;
 }
 
-static enum status cannot_make(const char *folder) {
-  if (errno == EEXIST)
-    return FAIL(STATUS_USAGE, "%s exists already, and is never overwritten; name another with -o", folder);
-  return FAIL(STATUS_USAGE, "cannot make %s: %m", folder);
+/* A full disk is no reason not to run the service. */
+static enum status unless_disk_is_full(const char *folder) {
+
+  return errno == ENOSPC || errno == EDQUOT ? STATUS_OK : FAIL(STATUS_USAGE, "cannot make %s: %m", folder);
 }
 
 /* The folder is locked for as long as it is written: that is how a reader tells "running" from "cut". */
+static bool make_folder(struct recorder *recorder) {
+  const char *path = recorder->request->folder;
+  return mkdir(path, 0700) == 0 && (recorder->folder = open(path, O_RDONLY | O_CLOEXEC)) >= 0 &&
+         flock(recorder->folder, LOCK_EX) == 0 && make_recording_folders(recorder->folder);
+}
+
 static enum status record_into_folder(struct recorder *recorder, const char *path) {
   const struct record_request *request = recorder->request;
-  if (mkdir(request->folder, 0700) != 0 || (recorder->folder = open(request->folder, O_RDONLY | O_CLOEXEC)) < 0)
-    return cannot_make(request->folder);
-  flock(recorder->folder, LOCK_EX);
-  enum status status = drain_open(&recorder->drain, recorder->folder, request->workers);
-  if (status == STATUS_OK)
-    status = run(recorder, path);
+  if (!make_folder(recorder)) {
+    recorder->folder_error = errno;
+    TRY(unless_disk_is_full(request->folder));
+  }
+  recorder->snapshotter.retention = recorder->retention =
+      retention_open(recorder->folder, request->max_size, request->keep);
+  recorder->retention->space->expects_snapshots = recorder->snapshotter.criu.path != NULL;
+  recorder->snapshotter.drain = &recorder->drain;
+  enum status status = run(recorder, path);
   drain_close(&recorder->drain);
-  if (status != STATUS_OK)
-    folder_remove(AT_FDCWD, request->folder);
+  retention_close(recorder->retention);
   return status;
 }
 
-enum status record_program(const struct record_request *request, int *wait_status) {
+enum status record_program(const struct record_request *request, struct record_result *result) {
   AUTO_FREE char *path = NULL;
   TRY(program_find(request->argv[0], &path));
+  if (request->rotate)
+    rotate_recordings(request->folder, request->rotate, request->observer);
   /* Refuse before the check of CRIU, but make the folder after it, so that Ctrl-C meanwhile leaves nothing. */
+  TRY(path_is_free(request->folder));
   if (mkdir(request->folder, 0700) != 0 || rmdir(request->folder) != 0)
-    return cannot_make(request->folder);
+    TRY(unless_disk_is_full(request->folder));
 
   AUTO_FREE struct recorder *recorder = tb__allocate(sizeof *recorder);
-  *recorder = (struct recorder){
-      .request = request, .folder = -1, .socket = -1, .signals = -1, .loader = -1, .libraries = json_array()};
-  snapshotter_open(&recorder->snapshotter, request->snapshot_period, &recorder->drain, request->observer);
+  json_auto_t *libraries = json_array();
+  *recorder = (struct recorder){.request = request,
+                                .folder = -1,
+                                .socket = -1,
+                                .signals = -1,
+                                .introduction = {.libraries = libraries, .loader = -1}};
+  snapshotter_open(&recorder->snapshotter, request->snapshot_period, request->observer);
   enum status status = record_into_folder(recorder, path);
   snapshotter_close(&recorder->snapshotter);
-  *wait_status = recorder->wait_status;
+  *result = (struct record_result){recorder->wait_status, recorder->scribe != NULL};
+  if (!result->recorded)
+    remove_folder(recorder);
   tb__close_at(&recorder->folder);
   tb__close_at(&recorder->socket);
   tb__close_at(&recorder->signals);
-  json_decref(recorder->libraries);
   json_decref(recorder->manifest);
-  free(recorder->cut);
   return status;
 }

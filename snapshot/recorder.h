@@ -6,16 +6,24 @@
 #include "snapshot/observer.h"
 
 struct record_request {
-  const char *folder; /* must not exist */
+  const char *folder; /* must not exist, unless it is rotated */
   char *const *argv;
   unsigned workers;        /* 0: the program's choice */
   int64_t snapshot_period; /* in nanoseconds; 0: none */
+  int64_t keep;            /* in nanoseconds */
+  uint64_t max_size;
+  uint64_t rotate; /* how many earlier recordings to keep beside the folder; 0: there may be none in it */
   bool checksums;
   const struct observer *observer;
 };
 
-/* Returns when the program has ended, with its wait status. Fails only if nothing was recorded, and then leaves no
- * folder behind. Signals to this process go on to the program meanwhile. */
-enum status record_program(const struct record_request *request, int *wait_status);
+struct record_result {
+  int wait_status;
+  bool recorded; /* if not, there was no room, the user has been told, and no folder is left */
+};
+
+/* Returns when the program has ended. Fails only for a program or a folder that is wrong, and then leaves no folder
+ * behind. Signals to this process go on to the program meanwhile. */
+enum status record_program(const struct record_request *request, struct record_result *result);
 
 #endif

@@ -1,8 +1,10 @@
-/* A recording, opened for reading: what it holds at that moment, though it may still be growing. */
+/* A recording, opened for reading: what it holds at that moment. It may still be growing, but none of that is removed
+ * until it is closed. */
 #ifndef SNAPSHOT_RECORDING_H
 #define SNAPSHOT_RECORDING_H
 
-#include "snapshot/document.h"
+#include "snapshot/manifest.h"
+#include "snapshot/temporary.h"
 #include "tracer/segment.h"
 
 enum outcome {
@@ -13,22 +15,48 @@ enum outcome {
   OUTCOME_CUT,
 };
 
+/* Turns that can be replayed without a break, from `exec` or from a snapshot; and the gap after them, if any. */
+struct span {
+  uint64_t first_turn, last_turn;
+  struct gap gap;
+};
+
 struct recording {
   const char *path;
-  int folder;
+  int folder, pin;
+  struct temporary unpacked; /* if the path is a packed file */
   json_t *manifest;
-  uint64_t first_turn, last_turn; /* with no turns, 1 and 0 */
-  uint64_t *segments, *snapshots; /* the first turn of each, in order */
-  size_t segment_count, snapshot_count;
+  struct contents contents; /* of the spans alone */
+  struct span *spans;       /* at least one. Only a lone one can be empty. */
+  size_t span_count;
+  uint64_t first_turn, last_turn; /* with no turns, the last is one below the first */
   enum outcome outcome;
-  int wait_status; /* unless it is running or cut */
+  int wait_status; /* unless it is running, or the recorder was killed */
   const char *cut; /* why, if it is cut */
   struct mark last_mark;
+  char *manifest_damage; /* the copy is in use; or NULL */
+  char *end_damage;      /* why the turns after `last_turn` cannot be read; or NULL */
 };
 
 /* Close it even if this fails. */
 enum status recording_open(struct recording *recording, const char *path);
 void recording_close(struct recording *recording);
+
+/* Lets the recorder remove the epochs before the one that holds `turn`. The caller is done with them. */
+void recording_release_before(struct recording *recording, uint64_t turn);
+
+static inline bool recording_has_turns(const struct recording *recording) {
+  return recording->last_turn >= recording->first_turn;
+}
+
+/* The last one that starts at or before `turn`, or else the first. */
+const struct span *recording_span(const struct recording *recording, uint64_t turn);
+
+/* The one after that, or NULL. */
+const struct span *recording_next_span(const struct recording *recording, uint64_t turn);
+
+/* When the program started, or its first snapshot was taken; 0 if that cannot be read. */
+int64_t recording_span_time(const struct recording *recording, const struct span *span);
 
 /* The latest snapshot's turn that is at most `turn`; 0 if there is none. */
 uint64_t recording_snapshot_before(const struct recording *recording, uint64_t turn);
@@ -41,9 +69,9 @@ static inline unsigned recording_suspects(const struct recording *recording) {
   return recording->last_mark.blame ? 1 : recording->last_mark.unfinished_count;
 }
 
-/* Scans every segment. `visit`, unless NULL, gets each mark; `total` gets the sums of their bytes. */
-enum status recording_scan(const struct recording *recording, struct segment_summary *total,
-                           void (*visit)(void *context, const struct mark *mark), void *context);
+/* Scans one of its segments as tb__segment_open does, and checks that it ends where it should. */
+enum status recording_check_segment(const struct recording *recording, size_t index, struct segment_summary *summary,
+                                    void (*visit)(void *context, const struct mark *mark), void *context);
 
 /* The program's path, for the caller to free. */
 char *recording_program(const struct recording *recording);

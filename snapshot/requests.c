@@ -5,15 +5,17 @@
 #include "snapshot/clone.h"
 #include "tracer/tracing.h"
 
-#include <errno.h>
+#include <sys/prctl.h>
 
 int tb__serve_snapshots(void) {
   struct buffers *buffers = tb__tracing.buffers;
   while (tb__request_take(buffers) == REQUEST_SNAPSHOT) {
     if (!tb__tracing_tell(NOTE_LOOK, 0, 0))
       break; /* no one would hear of the clone */
-    if (!tb__can_clone()) {
-      tb__tracing_tell(NOTE_CLONED, -ENOTSUP, 0);
+    int adopts_orphans = 0;
+    prctl(PR_GET_CHILD_SUBREAPER, &adopts_orphans);
+    if (!tb__can_clone() || adopts_orphans) {
+      tb__tracing_tell(NOTE_CLONED, adopts_orphans ? CLONE_WOULD_SHOW : CLONE_SANITIZED, 0);
       continue;
     }
     int64_t start = tb__clock(CLOCK_MONOTONIC);

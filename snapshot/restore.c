@@ -1,17 +1,17 @@
 #include "snapshot/restore.h"
 
 #include "snapshot/clone.h"
-#include "snapshot/criu.h"
+
+#include "snapshot/folder.h"
 #include "snapshot/namespace.h"
-#include "snapshot/process.h"
 #include "snapshot/store.h"
 #include "tracer/files.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/mount.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -32,25 +32,21 @@ static bool read_report(int reports, struct report *report) {
   return TEMP_FAILURE_RETRY(read(reports, report, sizeof *report)) == sizeof *report;
 }
 
-/* `folder` is the recording's path. A descriptor from outside this mount namespace cannot be mounted from. */
-static enum status mount_stored_copy(int recording, const char *folder, const json_t *file) {
-  AUTO_FREE char *name = NULL, *path = bytes_from_json(json_object_get(file, "path"));
+/* For CRIU to inherit. */
+static enum status open_stored_copy(int recording, const json_t *file, struct stand_in *stand_in) {
+  AUTO_FREE char *name = NULL;
   TRY(store_find(recording, file, &name));
-  AUTO_FREE char *copy = tb__format("%s/%s", folder, name);
-  if (mount(copy, path, NULL, MS_BIND, NULL) != 0)
-    return FAIL(STATUS_MACHINE, "cannot put the recorded %s back in its place: %m", path);
-  return STATUS_OK;
+  *stand_in = (struct stand_in){openat(recording, name, O_RDONLY), bytes_from_json(json_object_get(file, "path"))};
+  return stand_in->fd < 0 ? FAIL(STATUS_MACHINE, "cannot open %s: %m", name) : STATUS_OK;
 }
 
 static enum status restore_inside(const struct restore_request *request, int socket, pid_t *clone) {
-  AUTO_FREE char *link = tb__format("/proc/self/fd/%d", request->recording), *folder = realpath(link, NULL);
-  size_t index;
-  json_t *file;
-  json_array_foreach(request->files, index, file) {
-    if (!store_is_in_place(file))
-      TRY(mount_stored_copy(request->recording, folder ? folder : link, file));
-  }
-  TRY(criu_restore(request->criu, request->images, request->patience, clone));
+  AUTO_FREE struct stand_in *stand_ins = tb__allocate((json_array_size(request->files) + 1) * sizeof *stand_ins);
+  for (size_t i = 0, count = 0; i < json_array_size(request->files); i++)
+    if (!store_is_in_place(json_array_get(request->files, i)))
+      TRY(open_stored_copy(request->recording, json_array_get(request->files, i), &stand_ins[count++]));
+  TRY(criu_restore(request->criu, request->images, stand_ins, request->patience, clone));
+  folder_remove(request->images, ".");
   if (sigqueue(*clone, CLONE_WAKE_SIGNAL, (union sigval){.sival_int = socket}) != 0)
     return FAIL(STATUS_MACHINE, "cannot wake the restored program: %m");
   return STATUS_OK;
@@ -94,4 +90,17 @@ enum status restore_clone(const struct restore_request *request, struct restored
 int restored_wait(const struct restored *restored) {
   struct report report;
   return read_report(restored->reports, &report) ? report.value : W_EXITCODE(0, SIGKILL);
+}
+
+enum status restored_check_and_end(struct restored *restored, int64_t patience) {
+  struct pollfd news[] = {{.fd = restored->socket, .events = POLLIN}, {.fd = restored->reports, .events = POLLIN}};
+  TEMP_FAILURE_RETRY(poll(news, COUNT(news), (int)(patience / MILLISECOND)));
+  enum status status = STATUS_OK;
+  if (recv(restored->socket, &(char){0}, 1, MSG_DONTWAIT) != 1)
+    status = FAIL(STATUS_MACHINE, "the restored process %s",
+                  news[0].revents || news[1].revents ? describe_wait_status(restored_wait(restored)) : "never woke");
+  end_child(&restored->keeper);
+  tb__close_at(&restored->reports);
+  tb__close_at(&restored->socket);
+  return status;
 }

@@ -2,15 +2,14 @@
 #ifndef SNAPSHOT_RESTORE_H
 #define SNAPSHOT_RESTORE_H
 
+#include "snapshot/criu.h"
 #include "snapshot/document.h"
 
-#include <sys/types.h>
-
 struct restore_request {
-  const char *criu;
-  int images;          /* the open folder */
+  const struct criu *criu;
+  int images;          /* an open scratch folder, which is used up */
   int recording;       /* where the stored copies of `files` are */
-  const json_t *files; /* entries of the store, or NULL; those that have changed are mounted over */
+  const json_t *files; /* entries of the store, or NULL; copies stand in for those that have changed */
   int64_t patience;
 };
 
@@ -26,5 +25,8 @@ enum status restore_clone(const struct restore_request *request, struct restored
 
 /* Waits for the clone to end, and returns its wait status. */
 int restored_wait(const struct restored *restored);
+
+/* Ends it, and fails unless it woke first and spoke. */
+enum status restored_check_and_end(struct restored *restored, int64_t patience);
 
 #endif

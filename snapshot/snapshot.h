@@ -1,26 +1,33 @@
-/* A stored snapshot: CRIU's images of a clone, and a document that says what they need. */
+/* A stored snapshot: a document that names CRIU's images and the files they need, and the list of the images' pages. */
 #ifndef SNAPSHOT_SNAPSHOT_H
 #define SNAPSHOT_SNAPSHOT_H
 
+#include "snapshot/pages.h"
 #include "snapshot/restore.h"
-
-#define SNAPSHOTS_FOLDER "snapshots"
 
 struct snapshot {
   uint64_t turn;       /* the first after it */
   int64_t time, pause; /* in nanoseconds */
-  uint64_t bytes;
+  uint64_t bytes;      /* what it added to the recording */
 };
-
-/* Dumps the clone and stores it, whole and durable or not at all. It takes a while. */
-enum status snapshot_store(int recording, const char *criu, pid_t clone, const struct snapshot *snapshot);
-
-/* Removes what an interrupted snapshot_store left. */
-void snapshot_discard_partial(int recording, uint64_t turn);
 
 enum status snapshot_describe(int recording, uint64_t turn, struct snapshot *snapshot);
 
-/* Checks the images, and restores them with the first CRIU that can. */
-enum status snapshot_restore(int recording, uint64_t turn, struct restored *restored);
+struct snapshot_parts {
+  json_t *document;
+  struct page_list list;
+};
+#define AUTO_PARTS __attribute__((cleanup(snapshot_parts_free))) struct snapshot_parts
+void snapshot_parts_free(struct snapshot_parts *parts);
+
+/* `parts` starts from zeros. */
+enum status snapshot_read(int recording, uint64_t turn, struct snapshot_parts *parts);
+
+/* Adds what a snapshot needs of the stores: its pages, and its files as members of an object, by hash. */
+enum status snapshot_add_needs(int recording, uint64_t turn, struct page_uses *pages, json_t *files);
+
+/* Unpacks the images into memory, and restores them. A NULL `criu` means the first that can. */
+enum status snapshot_restore(int recording, const struct snapshot_parts *parts, const struct criu *criu,
+                             struct restored *restored);
 
 #endif

@@ -1,13 +1,9 @@
 #include "snapshot/snapshotter.h"
 
+#include "snapshot/clone.h"
 #include "snapshot/probe.h"
-#include "snapshot/process.h"
 
-#include <errno.h>
-#include <stdio.h>
 #include <sys/mman.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
 /* A safepoint holds up the other workers while it waits for a turn. The wait starts short, and doubles with each
  * miss; the pause between tries keeps those waits under a tenth of the time. */
@@ -15,109 +11,180 @@
 #define LAST_PATIENCE (640 * MILLISECOND)
 #define RETRY_FACTOR 10
 
-/* Low enough to yield to the service, but not so low that a busy service leaves a clone waiting for minutes. */
-#define JOB_NICENESS 5
-#define JOB_MESSAGE_MAX 4096
+#define FIRST_BACKOFF (100 * MILLISECOND)
+#define LAST_BACKOFF (30 * SECOND)
+#define TIDYING_PERIOD (500 * MILLISECOND)
 
-#define NO_SNAPSHOTS "recording without snapshots, so every replay will start from the beginning: "
+#define NO_SNAPSHOTS                                                                                        \
+  "recording without snapshots, so every replay will start from the beginning, and recording will stop at " \
+  "--max-size: "
 
-void snapshotter_open(struct snapshotter *snapshotter, int64_t period, const struct drain *drain,
-                      const struct observer *observer) {
-  *snapshotter =
-      (struct snapshotter){.period = period, .drain = drain, .observer = observer, .patience = FIRST_PATIENCE};
-  snapshotter->job_message = mmap(NULL, JOB_MESSAGE_MAX, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-  if (snapshotter->job_message == MAP_FAILED)
-    tb__fatal("out of memory");
+void snapshotter_open(struct snapshotter *snapshotter, int64_t period, const struct observer *observer) {
+  *snapshotter = (struct snapshotter){.criu.cache = -1,
+                                      .period = period,
+                                      .observer = observer,
+                                      .hotline.listener = -1,
+                                      .patience = FIRST_PATIENCE,
+                                      .backoff = FIRST_BACKOFF,
+                                      .report = tb__allocate_shared(sizeof *snapshotter->report)};
   AUTO_FREE char *version = NULL;
   if (period && probe_criu(&snapshotter->criu, &version) != STATUS_OK)
     observer->warn(NO_SNAPSHOTS "%s", tb__failure());
 }
 
-static void clear_away(struct snapshotter *snapshotter) {
-  end_child(&snapshotter->job);
+void snapshotter_stop(struct snapshotter *snapshotter) {
+  pid_t job = snapshotter->job;
+  if (job)
+    snapshotter_child_ended(snapshotter, job, false);
+  end_child(&job);
   end_child(&snapshotter->clone);
-  if (snapshotter->snapshot.turn)
-    snapshot_discard_partial(snapshotter->drain->recording, snapshotter->snapshot.turn);
+  hotline_close(&snapshotter->hotline);
 }
 
 void snapshotter_close(struct snapshotter *snapshotter) {
-  clear_away(snapshotter);
-  munmap(snapshotter->job_message, JOB_MESSAGE_MAX);
-  free(snapshotter->criu);
+  munmap(snapshotter->report, sizeof *snapshotter->report);
+  criu_close(&snapshotter->criu);
 }
 
-int64_t snapshotter_poll(struct snapshotter *snapshotter) {
+static void answer_all(struct snapshotter *snapshotter, uint64_t turn, const char *failure) {
+  snapshotter->hotline.served = snapshotter->hotline.count;
+  hotline_answer(&snapshotter->hotline, turn, failure);
+}
+
+/* By time, by the volume of the trace, or because the program has asked. */
+static bool is_due(struct snapshotter *snapshotter, int64_t now) {
   const struct drain *drain = snapshotter->drain;
-  int64_t now = tb__clock(CLOCK_MONOTONIC);
-  if (!snapshotter->criu || !drain->workers || snapshotter->asked || snapshotter->job)
-    return INT64_MAX;
   if (!snapshotter->due)
     snapshotter->due = now + snapshotter->period;
-  if (now < snapshotter->due)
-    return snapshotter->due;
-  /* An idle service needs no new snapshot, and a turn that has already outlasted the wait is likely to again. */
-  if (drain_turns_begun(drain) < drain->segment.first_turn || drain->oldest_turn > 2 * LAST_PATIENCE)
-    return now + snapshotter->period;
-  drain->buffers->patience = snapshotter->patience;
-  snapshotter->asked = tb__request_post(drain->buffers, REQUEST_SNAPSHOT);
-  return INT64_MAX;
+  snapshotter->owed |= atomic_exchange(&drain->buffers->snapshot_wanted, false) ||
+                       (uint64_t)drain->encoder.size >= space_epoch_bytes(snapshotter->retention->space);
+  return snapshotter->owed || now >= snapshotter->due;
 }
 
-static void report_failure(struct snapshotter *snapshotter, const char *reason) {
+static bool wants_snapshot(struct snapshotter *snapshotter, const struct journal_state *journal, int64_t now) {
+  const struct drain *drain = snapshotter->drain;
+  uint64_t begun = drain_turns_begun(drain), first_turn = drain->encoder.first_turn;
+  bool called = snapshotter->hotline.count, idle = begun < first_turn;
+  if (!snapshotter->criu.path || drain->over) {
+    answer_all(snapshotter, 0, drain->over ? "the recording has stopped" : "the program is recorded without snapshots");
+    return false;
+  }
+  if (drain->skipping && (!journal->can_resume || idle || begun < journal->gap_turn)) {
+    if (journal->gap_turn)
+      answer_all(snapshotter, 0, journal->reason);
+    return false;
+  }
+  if (idle && snapshotter->latest == first_turn) {
+    answer_all(snapshotter, first_turn, "");
+    return false;
+  }
+  /* A turn that has already outlasted the longest wait is likely to again. */
+  return drain->workers && (is_due(snapshotter, now) || called || drain->skipping) && begun &&
+         (now >= snapshotter->not_before || (called && snapshotter->patience == FIRST_PATIENCE)) &&
+         drain->oldest_turn <= 2 * LAST_PATIENCE;
+}
+
+int64_t snapshotter_poll(struct snapshotter *snapshotter, const struct journal_state *journal) {
+  int64_t now = tb__clock(CLOCK_MONOTONIC);
+  if (snapshotter->asked || snapshotter->job || snapshotter->clone)
+    return INT64_MAX;
+  if (wants_snapshot(snapshotter, journal, now)) {
+    snapshotter->drain->buffers->patience = snapshotter->patience;
+    snapshotter->hotline.served = snapshotter->hotline.count;
+    snapshotter->asked = tb__request_post(snapshotter->drain->buffers, REQUEST_SNAPSHOT);
+  }
+  if (!snapshotter->asked && now >= snapshotter->next_tidying && retention_is_due(snapshotter->retention)) {
+    snapshotter->next_tidying = now + TIDYING_PERIOD;
+    pid_t job = job_start(snapshotter->retention, NULL, snapshotter->report);
+    snapshotter->job = job > 0 ? job : 0;
+  }
+  return snapshotter->due > now ? snapshotter->due : INT64_MAX;
+}
+
+static void tell_of_failure(struct snapshotter *snapshotter, const char *failure) {
   if (!snapshotter->failing)
     snapshotter->observer->warn("the snapshot at turn %" PRIu64 " failed, and the recording goes on without it: %s",
-                                snapshotter->snapshot.turn, reason);
+                                snapshotter->in_hand, failure);
   snapshotter->failing = true;
 }
 
-static _Noreturn void run_job(const struct snapshotter *snapshotter) {
-  setpgid(0, 0); /* Ctrl-C is for the program */
-  setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + JOB_NICENESS);
-  enum status status =
-      snapshot_store(snapshotter->drain->recording, snapshotter->criu, snapshotter->clone, &snapshotter->snapshot);
-  snprintf(snapshotter->job_message, JOB_MESSAGE_MAX, "%s", tb__failure());
-  _exit((int)status);
+static void finish_try(struct snapshotter *snapshotter, const struct job_report *report) {
+  AUTO_FREE char *too_small = tb__format(
+      "--max-size is too small for this program's snapshots; give it at least %" PRIu64 "M", report->mebibytes_needed);
+  scribe_snapshot_tried(snapshotter->scribe);
+  if (report->stored) {
+    snapshotter->latest = snapshotter->in_hand;
+    snapshotter->owed = snapshotter->failing = snapshotter->told_too_small = false;
+  } else if (report->mebibytes_needed && !snapshotter->told_too_small) {
+    snapshotter->observer->warn("%s. As it is, recording will stop at the bound", too_small);
+    snapshotter->told_too_small = true;
+  } else if (!report->mebibytes_needed && !report->made_room) {
+    tell_of_failure(snapshotter, report->failure);
+  }
+  snapshotter->owed |= report->made_room;
+  if (!report->made_room)
+    hotline_answer(&snapshotter->hotline, report->stored ? snapshotter->in_hand : 0,
+                   report->mebibytes_needed ? too_small : report->failure);
+  snapshotter->not_before = report->stored ? 0 : tb__clock(CLOCK_MONOTONIC) + snapshotter->backoff;
+  snapshotter->backoff = report->stored ? FIRST_BACKOFF : (int64_t)smaller(2 * snapshotter->backoff, LAST_BACKOFF);
+  snapshotter->in_hand = 0;
 }
 
-static void start_job(struct snapshotter *snapshotter, const struct note *note) {
-  snapshotter->snapshot = (struct snapshot){
-      .turn = snapshotter->drain->segment.first_turn, .time = tb__clock(CLOCK_REALTIME), .pause = note->value};
-  if (note->pid < 0) {
-    report_failure(snapshotter, strerror(-note->pid));
+static void start_storing(struct snapshotter *snapshotter, const struct note *note) {
+  snapshotter->in_hand = snapshotter->drain->encoder.first_turn;
+  struct capture capture = {snapshotter->retention->recording,
+                            snapshotter->retention->space,
+                            &snapshotter->criu,
+                            note->pid,
+                            {snapshotter->in_hand, tb__clock(CLOCK_REALTIME), note->value}};
+  errno = -note->pid;
+  if (note->pid > 0 && (snapshotter->job = job_start(snapshotter->retention, &capture, snapshotter->report)) > 0) {
+    snapshotter->clone = note->pid;
     return;
   }
-  snapshotter->clone = note->pid;
-  snapshotter->job = fork_bound();
-  if (snapshotter->job == 0)
-    run_job(snapshotter);
-  if (snapshotter->job < 0) {
-    report_failure(snapshotter, strerror(errno));
-    clear_away(snapshotter);
-  }
+  struct job_report report = {0};
+  snprintf(report.failure, sizeof report.failure, "cannot fork: %m");
+  snapshotter->job = 0;
+  end_child(&capture.clone);
+  finish_try(snapshotter, &report);
 }
 
 void snapshotter_answered(struct snapshotter *snapshotter, const struct note *note) {
   int64_t now = tb__clock(CLOCK_MONOTONIC);
   snapshotter->asked = false;
   if (note->kind == NOTE_BUSY) {
-    snapshotter->due = now + RETRY_FACTOR * snapshotter->patience;
+    snapshotter->not_before = now + RETRY_FACTOR * snapshotter->patience;
     snapshotter->patience = (int64_t)smaller(2 * snapshotter->patience, LAST_PATIENCE);
-  } else if (note->pid == -ENOTSUP) {
-    snapshotter->observer->warn(NO_SNAPSHOTS "CRIU cannot dump a program that was built with a sanitizer");
-    free(snapshotter->criu);
-    snapshotter->criu = NULL;
+  } else if (note->pid == CLONE_SANITIZED || note->pid == CLONE_WOULD_SHOW) {
+    snapshotter->observer->warn(NO_SNAPSHOTS "%s",
+                                note->pid == CLONE_SANITIZED
+                                    ? "CRIU cannot dump a program that was built with a sanitizer"
+                                    : "the program is a subreaper, and so would see the clones as its children");
+    criu_close(&snapshotter->criu);
+    snapshotter->retention->space->expects_snapshots = false;
   } else {
     snapshotter->due = now + snapshotter->period;
     snapshotter->patience = FIRST_PATIENCE;
-    start_job(snapshotter, note);
+    start_storing(snapshotter, note);
   }
 }
 
-void snapshotter_job_ended(struct snapshotter *snapshotter, int wait_status) {
+void snapshotter_child_ended(struct snapshotter *snapshotter, pid_t child, bool cleanly) {
+  if (child == snapshotter->clone)
+    snapshotter->clone = 0;
+  if (child != snapshotter->job)
+    return;
+  kill(-child, SIGKILL); /* what CRIU may have left, if it was killed */
+  if (snapshotter->clone)
+    kill(snapshotter->clone, SIGKILL);
   snapshotter->job = 0;
-  if (wait_status == 0)
-    snapshotter->failing = false;
-  else
-    report_failure(snapshotter, WIFEXITED(wait_status) ? snapshotter->job_message : "its job was killed");
-  clear_away(snapshotter);
+  if (!cleanly)
+    snapshotter->retention->untidy = true;
+  if (snapshotter->in_hand)
+    finish_try(snapshotter, snapshotter->report);
+  int64_t held = snapshotter->retention->held_only;
+  if (held && !snapshotter->told_keep)
+    snapshotter->observer->warn("--max-size has room for only about %.1f s of history, which is less than --keep",
+                                (double)held / SECOND);
+  snapshotter->told_keep |= held != 0;
 }

@@ -3,14 +3,20 @@
 #define SNAPSHOT_STORE_H
 
 #include "snapshot/document.h"
+#include "snapshot/space.h"
 
-#define FILES_FOLDER "files"
+/* Stores what can be read at `source`, as the file that lives at `path`. Appends {"path", "hash"} to `files`. If the
+ * size bound is in the way, errno is EDQUOT, and `space->files` includes this one. */
+enum status store_add(int recording, struct space *space, const char *source, const char *path, json_t *files);
 
-/* Stores what can be read at `source`, as the file that lives at `path`. Appends {"path", "hash"} to `files`. */
-enum status store_add(int recording, const char *source, const char *path, json_t *files);
+bool store_lists(const json_t *files, const char *path);
+
+/* Makes each of a document's files a member of `needs`, by its hash. */
+void store_add_needs(const json_t *document, json_t *needs);
 
 /* Whether one of those entries still has its content at its own path. */
 bool store_is_in_place(const json_t *file);
+bool store_all_in_place(const json_t *files);
 
 /* Checks the stored copy of an entry, and gives its name within the recording, for the caller to free. */
 enum status store_find(int recording, const json_t *file, char **name);

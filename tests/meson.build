@@ -1,7 +1,6 @@
 add_languages('cpp', native: false)
 
-subject = executable(
-  'subject',
+subject_sources = files(
   'subjects/crash.c',
   'subjects/messenger.c',
   'subjects/oddities.c',
@@ -12,9 +11,14 @@ subject = executable(
   'subjects/subject.c',
   'subjects/unrecorded.c',
   'subjects/world.c',
-  c_args: handler_args,
-  dependencies: turnback_dep,
 )
+subject = executable('subject', subject_sources, c_args: handler_args, dependencies: turnback_dep)
+subject_shared = executable(
+  'subject_shared',
+  objects: subject.extract_all_objects(recursive: false),
+  link_with: libturnback.get_shared_lib(),
+)
+slow_disk = shared_module('slow_disk', 'subjects/slow_disk.c')
 web = executable('web', 'subjects/web.c', c_args: handler_args, dependencies: turnback_http_dep)
 nosy_malloc = shared_module('nosy_malloc', 'subjects/nosy_malloc.c')
 from_cpp = executable(
@@ -31,12 +35,14 @@ support = static_library(
   'core/script.c',
   'support/history.c',
   'support/network.c',
+  'support/recordings.c',
+  'support/sink.c',
   'support/support.c',
   c_args: handler_args,
   dependencies: test_dependencies,
 )
 common = {
-  'depends': [turnback, hello, bank, chat, acmeair, acmeair_load, subject, web, from_cpp, nosy_malloc],
+  'depends': [turnback, hello, bank, chat, acmeair, acmeair_load, subject, subject_shared, web, from_cpp, nosy_malloc, slow_disk],
   'env': {'TEST_BUILD': meson.project_build_root()},
   'timeout': 600,
 }
@@ -46,6 +52,14 @@ tests = [
   ['snapshot/test_random_programs', 'criu'],
   ['snapshot/test_snapshots', 'criu'],
   ['examples/test_acmeair_replay', 'criu'],
+  ['examples/test_acmeair_soak', 'criu'],
+  ['snapshot/test_damage', 'criu'],
+  ['snapshot/test_gaps', 'criu'],
+  ['snapshot/test_kills', 'criu'],
+  ['snapshot/test_retention', 'criu'],
+  ['snapshot/test_travel', 'criu'],
+  ['snapshot/test_rotation', 'plain'],
+  ['snapshot/test_unpack', 'sanitized'],
   ['examples/test_acmeair', 'sanitized'],
   ['examples/test_chat', 'sanitized'],
   ['core/test_http', 'sanitized'],
@@ -81,3 +95,13 @@ endforeach
 
 memory = executable('memory', 'bench/memory.c', c_args: handler_args, link_with: support, dependencies: test_dependencies)
 benchmark('memory', memory, kwargs: common)
+
+# Any compiler checks the fuzz targets. Only the build that scripts/fuzz sets up can link them.
+foreach name : ['manifest', 'trace', 'turn_name']
+  settings = {'sources': 'fuzz' / name + '.c', 'c_args': handler_args, 'dependencies': internal_dep}
+  if '-fsanitize=fuzzer-no-link' in get_option('c_args')
+    executable('fuzz_' + name, link_args: '-fsanitize=fuzzer', kwargs: settings)
+  else
+    static_library('fuzz_' + name, kwargs: settings)
+  endif
+endforeach

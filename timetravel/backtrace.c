@@ -1,6 +1,6 @@
 #include "timetravel/backtrace.h"
 
-#include "snapshot/store.h"
+#include "snapshot/layout.h"
 
 #include <elfutils/libdwfl.h>
 #include <fcntl.h>

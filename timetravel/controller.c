@@ -13,6 +13,8 @@ enum status controller_open(struct controller *controller, const char *path) {
   controller->replay = (struct replay){.recording = &controller->recording, .observer = controller->observer};
   controller->from_start |= controller->program != NULL;
   TRY(recording_open(&controller->recording, path));
+  if (controller->recording.manifest_damage)
+    controller->observer->warn("%s; using its copy", controller->recording.manifest_damage);
   int64_t longest = (int64_t)smaller(controller->recording.last_mark.longest_turn, INT64_MAX / 2 / PATIENCE_FACTOR);
   controller->replay.patience = controller->patience ? controller->patience : PATIENCE_BASE + PATIENCE_FACTOR * longest;
   return STATUS_OK;
@@ -23,9 +25,20 @@ void controller_close(struct controller *controller) {
   recording_close(&controller->recording);
 }
 
+static bool follows_from_start(const struct recording *recording, uint64_t turn) {
+  return recording_span(recording, turn)->first_turn == 1;
+}
+
+static enum status cannot_start(const struct recording *recording, uint64_t turn) {
+  return FAIL(STATUS_USAGE, "turn %" PRIu64 " can be reached only from a snapshot: %s", turn,
+              recording->first_turn > 1 ? "the start of the recording has been discarded" : "there is a gap before it");
+}
+
 enum status controller_start(struct controller *controller, uint64_t turn) {
   struct replay *replay = &controller->replay;
   uint64_t snapshot = controller->from_start ? 0 : recording_snapshot_before(&controller->recording, turn);
+  if (!snapshot && !follows_from_start(&controller->recording, turn))
+    return cannot_start(&controller->recording, turn);
   if (replay->process && replay->restored_from == snapshot && replay->turn <= turn)
     return STATUS_OK;
   replay_close(replay);
@@ -33,9 +46,11 @@ enum status controller_start(struct controller *controller, uint64_t turn) {
     enum status status = replay_from_snapshot(replay, snapshot);
     if (status != STATUS_MACHINE)
       return status;
-    controller->observer->warn("replaying from the start, because the snapshot at turn %" PRIu64 " cannot be restored: "
-                               "%s. `turnback doctor` checks this machine",
-                               snapshot, tb__failure());
+    tb__set_failure("the snapshot at turn %" PRIu64 " cannot be restored: %s. `turnback doctor` checks this machine",
+                    snapshot, tb__failure());
+    if (!follows_from_start(&controller->recording, turn))
+      return status;
+    controller->observer->warn("replaying from the start, because %s", tb__failure());
     controller->from_start = true;
     replay_close(replay);
   }
@@ -45,6 +60,20 @@ enum status controller_start(struct controller *controller, uint64_t turn) {
 enum status controller_goto(struct controller *controller, uint64_t turn) {
   TRY(controller_start(controller, turn));
   return replay_run(&controller->replay, &(struct move){.target = turn});
+}
+
+enum status controller_play(struct controller *controller, uint64_t from, const struct move *move) {
+  const struct recording *recording = &controller->recording;
+  TRY(replay_run(&controller->replay, move));
+  for (const struct span *next; (next = recording_next_span(recording, from)) && next->first_turn < move->target;) {
+    controller->observer->warn("turns %" PRIu64 " to %" PRIu64 " are missing, because %s", next[-1].gap.turn,
+                               next->first_turn - 1, next[-1].gap.reason);
+    TRY(controller_start(controller, from = next->first_turn));
+    TRY(replay_run(&controller->replay, move));
+  }
+  if (recording->end_damage && move->target > recording->last_turn)
+    return FAIL(STATUS_DAMAGED, "%s", recording->end_damage);
+  return STATUS_OK;
 }
 
 enum status controller_look(struct controller *controller, json_t **view) {
@@ -116,7 +145,10 @@ static enum status check_ending(struct replay *replay) {
 enum status controller_reproduce(struct controller *controller, uint64_t from, uint64_t to) {
   const struct recording *recording = &controller->recording;
   struct replay *replay = &controller->replay;
-  if (!recording->last_turn && !ended_by_itself(recording->wait_status))
+  if (!recording_has_turns(recording) && recording->end_damage)
+    return FAIL(STATUS_DAMAGED, "%s", recording->end_damage);
+  if (!recording_has_turns(recording) &&
+      (recording->outcome >= OUTCOME_RUNNING || !ended_by_itself(recording->wait_status)))
     return STATUS_OK; /* to start it would be to run what never ran */
   if (from > 1) {
     TRY(controller_goto(controller, from));
@@ -125,6 +157,7 @@ enum status controller_reproduce(struct controller *controller, uint64_t from, u
     TRY(replay_from_exec(replay, controller->program, true));
   }
   if (!replay->gone)
-    TRY(replay_run(replay, &(struct move){.target = to, .show_output = true, .attempt_unfinished = true}));
+    TRY(controller_play(controller, from,
+                        &(struct move){.target = to, .show_output = true, .attempt_unfinished = true}));
   return to > recording->last_turn ? check_ending(replay) : STATUS_OK;
 }

@@ -7,7 +7,7 @@
 struct controller {
   /* The caller's. */
   const struct observer *observer;
-  bool from_start;     /* ignore the snapshots; also set once they turn out not to work here */
+  bool from_start;     /* ignore the snapshots; also set once they turn out not to work here, if there is a start */
   const char *program; /* another build to run from exec, or NULL */
   int64_t patience;    /* for one turn, in nanoseconds; 0: by the longest in the recording */
 
@@ -24,6 +24,9 @@ enum status controller_start(struct controller *controller, uint64_t turn);
 
 /* Has it stand just before `turn`, with the program's output hidden. */
 enum status controller_goto(struct controller *controller, uint64_t turn);
+
+/* Makes the move from `from`, and takes it up again after each gap on the way. */
+enum status controller_play(struct controller *controller, uint64_t from, const struct move *move);
 
 /* The position, with every actor's state: the object that `goto --json` prints. */
 enum status controller_look(struct controller *controller, json_t **view);

@@ -10,32 +10,9 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-struct texts {
-  char **items;
-  size_t count;
-};
-
-static void add(struct texts *texts, char *text) {
-  *APPEND(texts->items, texts->count) = text;
-}
-
 static void add_all(struct texts *texts, const json_t *list, size_t from) {
   for (size_t i = from; i < json_array_size(list); i++)
-    add(texts, bytes_from_json(json_array_get(list, i)));
-}
-
-static void free_texts(struct texts *texts) {
-  for (size_t i = 0; i < texts->count; i++)
-    free(texts->items[i]);
-  free(texts->items);
-}
-#define AUTO_TEXTS __attribute__((cleanup(free_texts))) struct texts
-
-static bool all_in_place(const json_t *files) {
-  for (size_t i = 0; i < json_array_size(files); i++)
-    if (!store_is_in_place(json_array_get(files, i)))
-      return false;
-  return true;
+    texts_add(texts, bytes_from_json(json_array_get(list, i)));
 }
 
 /* The stored loader runs the stored program, with the stored libraries preloaded in their old order. They then answer
@@ -49,19 +26,19 @@ static enum status command_from_store(const struct recording *recording, char **
   for (size_t i = 0; i < json_array_size(files); i++) {
     AUTO_FREE char *name = NULL;
     TRY(store_find(recording->folder, json_array_get(files, i), &name));
-    add(&copies, tb__format("/proc/self/fd/%d/%s", recording->folder, name));
+    texts_add(&copies, tb__format("/proc/self/fd/%d/%s", recording->folder, name));
     char *longer = i && i != loader ? tb__format("%s %s", libraries, copies.items[i]) : tb__format("%s", libraries);
     free(libraries);
     libraries = longer;
   }
   if (loader >= copies.count)
-    return FAIL(STATUS_DAMAGED, "the recording is damaged: its manifest names no program");
+    return FAIL(STATUS_DAMAGED, DAMAGED "its manifest names no program");
   *path = tb__format("%s", copies.items[loader]);
   if (loader) {
     AUTO_FREE char *name = bytes_from_json(json_array_get(arguments, 0));
     const char *const words[] = {*path, "--preload", libraries, "--argv0", name, copies.items[0]};
     for (size_t i = 0; i < COUNT(words); i++)
-      add(argv, tb__format("%s", words[i]));
+      texts_add(argv, tb__format("%s", words[i]));
   }
   add_all(argv, arguments, loader ? 1 : 0);
   return STATUS_OK;
@@ -74,7 +51,7 @@ static enum status choose_command(const struct recording *recording, const char 
     TRY(program_find(program, &found));
     if (!(*path = realpath(found, NULL)))
       return FAIL(STATUS_USAGE, "cannot run %s: %m", program);
-  } else if (all_in_place(json_object_get(recording->manifest, "files"))) {
+  } else if (store_all_in_place(json_object_get(recording->manifest, "files"))) {
     *path = recording_program(recording);
   } else {
     return command_from_store(recording, path, argv);
@@ -114,10 +91,10 @@ enum status launch_replay(const struct recording *recording, const char *program
   AUTO_CLOSE int theirs = sockets[1];
   *socket = sockets[0];
   add_all(&environment, json_object_get(recording->manifest, "environment"), 0);
-  add(&environment, tb__format(MODE_VARIABLE "=replay:%d", theirs));
-  add(&environment, tb__format("LSAN_OPTIONS=detect_leaks=0")); /* it would use ptrace, which the seal refuses */
-  add(&environment, NULL);
-  add(&argv, NULL);
+  texts_add(&environment, tb__format(MODE_VARIABLE "=replay:%d", theirs));
+  texts_add(&environment, tb__format("LSAN_OPTIONS=detect_leaks=0")); /* it would use ptrace, which the seal refuses */
+  texts_add(&environment, NULL);
+  texts_add(&argv, NULL);
 
   struct child child = {recording, show_output, theirs};
   if ((*pid = start_program(path, argv.items, environment.items, prepare_child, &child)) < 0)

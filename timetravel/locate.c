@@ -4,11 +4,21 @@
 
 #define DAY (86400 * SECOND)
 
+static enum status beyond_damage(const struct recording *recording, const char *text) {
+  return FAIL(STATUS_DAMAGED, "cannot find turn %s: %s; `turnback verify` names the turns that are usable", text,
+              recording->end_damage);
+}
+
 static enum status out_of_range(const struct recording *recording, const char *text) {
-  if (!recording->last_turn)
+  if (!recording_has_turns(recording))
     return FAIL(STATUS_USAGE, "there is no turn %s: %s holds no turns", text, recording->path);
   return FAIL(STATUS_USAGE, "there is no turn %s: %s holds turns %" PRIu64 " to %" PRIu64, text, recording->path,
               recording->first_turn, recording->last_turn);
+}
+
+static enum status in_gap(const struct span *before, const char *text) {
+  return FAIL(STATUS_USAGE, "there is no turn %s: turns %" PRIu64 " to %" PRIu64 " are missing, because %s", text,
+              before->gap.turn, before[1].first_turn - 1, before->gap.reason);
 }
 
 static int64_t time_of(struct tm clock, const struct turn_name *name) {
@@ -45,36 +55,51 @@ static void narrow(void *context, const struct mark *mark) {
                                (double)(mark->time - mark->since));
 }
 
+static enum status search_span(const struct recording *recording, const struct span *span, int64_t time,
+                               uint64_t *turn) {
+  const struct contents *contents = &recording->contents;
+  struct time_search search = {time, span->first_turn - 1};
+  struct segment_summary summary = {0};
+  for (size_t i = 0; i < contents->segment_count && contents->segments[i] <= span->last_turn; i++)
+    if (contents->segments[i] >= span->first_turn && summary.last.time <= time)
+      TRY(recording_check_segment(recording, i, &summary, narrow, &search));
+  *turn = larger(span->first_turn, smaller(search.turn, span->last_turn));
+  return STATUS_OK;
+}
+
 static enum status locate_time(const struct recording *recording, const struct turn_name *name, const char *text,
                                uint64_t *turn) {
-  int64_t start = (int64_t)json_count(recording->manifest, "started");
-  int64_t end = recording->outcome == OUTCOME_RUNNING ? tb__clock(CLOCK_REALTIME) : recording->last_mark.time;
-  if (!recording->last_turn)
+  const struct span *span = &recording->spans[recording->span_count - 1];
+  int64_t start = recording_span_time(recording, recording->spans);
+  int64_t end = recording->outcome == OUTCOME_RUNNING && !span->gap.reason ? tb__clock(CLOCK_REALTIME)
+                                                                           : recording->last_mark.time;
+  int64_t time = name->kind == TURN_BEFORE_END ? end - name->nanoseconds
+                 : name->kind == TURN_AT_TIME  ? time_of(name->clock, name)
+                                               : latest_time_of_day(name, end);
+  if (recording->end_damage && (name->kind != TURN_AT_TIME || time > end))
+    return beyond_damage(recording, text);
+  if (!recording_has_turns(recording))
     return out_of_range(recording, text);
-  struct time_search search = {.time = name->kind == TURN_BEFORE_END ? end - name->nanoseconds
-                                       : name->kind == TURN_AT_TIME  ? time_of(name->clock, name)
-                                                                     : latest_time_of_day(name, end)};
-  if (search.time < start - start % SECOND || search.time > end) {
+  if (time < start - start % SECOND || time > end) {
     out_of_range(recording, text);
     return FAIL(STATUS_USAGE, "%s, from %s to %s", tb__failure(), local_time(start).text, local_time(end).text);
   }
-  struct segment_summary total;
-  TRY(recording_scan(recording, &total, narrow, &search));
-  *turn = larger(recording->first_turn, smaller(search.turn, recording->last_turn));
-  return STATUS_OK;
+  for (; span > recording->spans && time < recording_span_time(recording, span); span--)
+    if (time > span[-1].gap.time)
+      return in_gap(span - 1, text);
+  return search_span(recording, span, time, turn);
 }
 
 /* Finds a late snapshot that is surely before the actor's turn. One that lacks the actor may be after its death. */
 static enum status find_start(struct controller *controller, const struct move *move, uint64_t *start) {
-  const struct recording *recording = &controller->recording;
-  *start = recording->first_turn;
-  for (size_t low = 0, high = recording->snapshot_count; low < high && !controller->from_start;) {
+  const struct contents *contents = &controller->recording.contents;
+  for (size_t low = 0, high = contents->snapshot_count; low < high && !controller->from_start;) {
     size_t middle = low + (high - low) / 2;
     struct lookup found;
-    TRY(controller_start(controller, recording->snapshots[middle]));
+    TRY(controller_start(controller, contents->snapshots[middle]));
     TRY(replay_look_up(&controller->replay, &move->actor, &found));
     if (found.count && found.turns < move->actor_turn && !controller->from_start) {
-      *start = recording->snapshots[middle];
+      *start = contents->snapshots[middle];
       low = middle + 1;
     } else {
       high = middle;
@@ -83,21 +108,36 @@ static enum status find_start(struct controller *controller, const struct move *
   return STATUS_OK;
 }
 
-static enum status run_to_actor_turn(struct controller *controller, uint64_t start, const struct move *move,
-                                     struct lookup *found) {
-  TRY(controller_start(controller, start));
-  TRY(replay_run(&controller->replay, move));
-  return replay_look_up(&controller->replay, &move->actor, found);
+static bool stands_at_turn(const struct replay *replay) {
+  return replay->turn <= replay->last_turn;
 }
 
-/* A name means the first actor to take a turn under it. That does not depend on where the snapshots are. */
+/* Stops at the actor's turn, or at the start of a span if the actor has had it by then, or else at the end. */
+static enum status run_to_actor_turn(struct controller *controller, uint64_t start, const struct move *move,
+                                     struct lookup *found) {
+  struct replay *replay = &controller->replay;
+  if (replay->turn != start)
+    replay_close(replay);
+  TRY(controller_start(controller, start));
+  TRY(replay_look_up(replay, &move->actor, found));
+  if (found->count && found->turns >= move->actor_turn)
+    return STATUS_OK;
+  TRY(replay_run(replay, move));
+  const struct span *next = recording_next_span(&controller->recording, start);
+  if (next && !stands_at_turn(replay))
+    return run_to_actor_turn(controller, next->first_turn, move, found);
+  return replay_look_up(replay, &move->actor, found);
+}
+
+/* A name means the first retained actor to have had a turn under it. That does not depend on the later snapshots. */
 static enum status find_id(struct controller *controller, const char *text, struct actor_name *actor) {
   struct lookup found;
   TRY(run_to_actor_turn(controller, controller->recording.first_turn,
                         &(struct move){.target = UINT64_MAX, .actor = *actor, .actor_turn = 1}, &found));
-  if (controller->replay.turn > controller->recording.last_turn)
+  bool ran_before = found.count && found.turns && !controller->replay.position;
+  if (!ran_before && !stands_at_turn(&controller->replay))
     return FAIL(STATUS_USAGE, "there is no turn %s: no actor of that name ran. `turnback log` names the actors", text);
-  actor->id = json_count(json_object_get(controller->replay.position, "actor"), "id");
+  actor->id = ran_before ? found.id : json_count(json_object_get(controller->replay.position, "actor"), "id");
   if (found.count > 1)
     return FAIL(STATUS_USAGE, "%s is not one turn: %" PRIu64 " actors have that name. Use an id, such as %" PRIu64,
                 text, found.count, actor->id);
@@ -107,14 +147,21 @@ static enum status find_id(struct controller *controller, const char *text, stru
 static enum status locate_actor_turn(struct controller *controller, const struct turn_name *name, const char *text,
                                      uint64_t *turn) {
   struct move move = {.target = UINT64_MAX, .actor = name->actor, .actor_turn = name->number};
-  uint64_t start;
+  uint64_t start = controller->recording.first_turn;
   struct lookup found;
   if (!move.actor.id)
     TRY(find_id(controller, text, &move.actor));
   TRY(find_start(controller, &move, &start));
   TRY(run_to_actor_turn(controller, start, &move, &found));
-  if ((*turn = controller->replay.turn) <= controller->recording.last_turn)
+  if (found.count && found.turns >= move.actor_turn)
+    return FAIL(STATUS_USAGE,
+                "there is no turn %s: it is not retained. At turn %" PRIu64 ", that actor has had %" PRIu64, text,
+                controller->replay.turn, found.turns);
+  *turn = controller->replay.turn;
+  if (stands_at_turn(&controller->replay))
     return STATUS_OK;
+  if (controller->recording.end_damage)
+    return beyond_damage(&controller->recording, text);
   if (found.count)
     return FAIL(STATUS_USAGE, "there is no turn %s: that actor has turns 1 to %" PRIu64, text, found.turns);
   return FAIL(STATUS_USAGE, "there is no turn %s: actor %" PRIu64 " stopped sooner, or never ran", text, move.actor.id);
@@ -134,6 +181,8 @@ enum status locate_turn(struct controller *controller, const char *text, uint64_
     return locate_actor_turn(controller, &name, text, turn);
   if (name.kind > TURN_OF_ACTOR)
     return locate_time(recording, &name, text, turn);
+  if (name.kind > TURN_FIRST && recording->end_damage)
+    return beyond_damage(recording, text);
   if (name.kind == TURN_CRASH && !recording_crashed(recording))
     return FAIL(STATUS_USAGE, "%s has no turn that crashed; `last` names its last turn", recording->path);
 
@@ -146,5 +195,10 @@ enum status locate_turn(struct controller *controller, const char *text, uint64_
   uint64_t base = landmark(recording, &name), last = recording->last_turn + (name.kind == TURN_END);
   bool wrapped =
       name.backward ? __builtin_sub_overflow(base, name.number, turn) : __builtin_add_overflow(base, name.number, turn);
-  return wrapped || *turn < recording->first_turn || *turn > last ? out_of_range(recording, text) : STATUS_OK;
+  if (!wrapped && *turn > last && recording->end_damage)
+    return beyond_damage(recording, text);
+  if (wrapped || *turn < recording->first_turn || *turn > last)
+    return out_of_range(recording, text);
+  const struct span *span = recording_span(recording, *turn);
+  return *turn > span->last_turn && recording_next_span(recording, *turn) ? in_gap(span, text) : STATUS_OK;
 }

@@ -4,7 +4,8 @@
 
 #include "timetravel/controller.h"
 
-/* Gives a retained turn or, for `end`, the number after the last. To find an actor's turn takes a replay. */
+/* Gives a retained turn, outside any gap, or, for `end`, the number after the last. To find an actor's turn takes a
+ * replay. */
 enum status locate_turn(struct controller *controller, const char *text, uint64_t *turn);
 
 #endif

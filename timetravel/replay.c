@@ -16,7 +16,7 @@
 
 enum status replay_diverged(const struct replay *replay, const char *what) {
   const struct gauge *gauge = replay->gauge;
-  uint64_t turn = smaller(gauge->turn, replay->recording->last_turn);
+  uint64_t turn = smaller(gauge->turn, replay->last_turn);
   if (!gauge->actor)
     return FAIL(STATUS_DIVERGED, "the replay diverged before turn %" PRIu64 ": %s", larger(replay->restored_from, 1),
                 what);
@@ -108,6 +108,7 @@ static enum status open_engine(struct replay *replay) {
     return FAIL(STATUS_MACHINE, "cannot make a shared page: %m");
   replay->gauge = gauge;
   replay->turn = larger(replay->restored_from, 1);
+  replay->last_turn = recording_span(replay->recording, replay->turn)->last_turn;
 
   enum control_kind kind;
   struct reader fields;
@@ -120,7 +121,7 @@ static enum status open_engine(struct replay *replay) {
     return FAIL(STATUS_DAMAGED, "the program's Turnback library is newer than this command; use a newer one");
   struct writer *out = tb__channel_begin(&replay->channel, CONTROL_OPEN);
   tb__write_number(out, replay->turn);
-  tb__write_number(out, replay->recording->last_turn);
+  tb__write_number(out, replay->last_turn);
   return ask(replay, (int[CONTROL_FDS]){replay->recording->folder, page, STDOUT_FILENO, STDERR_FILENO}, &kind, &fields);
 }
 
@@ -133,8 +134,11 @@ enum status replay_from_exec(struct replay *replay, const char *program, bool sh
 
 enum status replay_from_snapshot(struct replay *replay, uint64_t turn) {
   struct restored restored;
+  AUTO_PARTS parts = {0};
+  TRY(manifest_check_processor(replay->recording->manifest));
+  TRY(snapshot_read(replay->recording->folder, turn, &parts));
   replay->observer->progress("restoring a snapshot", 0, 0);
-  enum status status = snapshot_restore(replay->recording->folder, turn, &restored);
+  enum status status = snapshot_restore(replay->recording->folder, &parts, NULL, &restored);
   replay->observer->progress(NULL, 0, 0);
   TRY(status);
   replay->process = restored.keeper;
@@ -195,7 +199,7 @@ enum status replay_run(struct replay *replay, const struct move *move) {
   write_actor(out, &move->actor);
   tb__write_number(out, move->actor_turn);
   tb__write_text(out, move->message ? move->message : "");
-  replay->goal = smaller(move->target, replay->recording->last_turn + 1);
+  replay->goal = smaller(move->target, replay->last_turn + 1);
   enum status status = follow_move(replay, move);
   replay->goal = 0;
   replay->observer->progress(NULL, 0, 0);

@@ -23,6 +23,7 @@ struct replay {
   int wait_status; /* once it is gone */
 
   uint64_t restored_from; /* 0: from exec */
+  uint64_t last_turn;     /* of its span */
   uint64_t turn;          /* the position */
   uint64_t goal;          /* of the move in progress */
   json_t *position;       /* that turn, as read_turn gives it; set by replay_run */

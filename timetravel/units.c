@@ -6,6 +6,7 @@
 #include <string.h>
 #include <strings.h>
 
+#define SIZE_MAX_BYTES ((uint64_t)1 << 50)
 #define DIGITS "0123456789"
 #define DURATION_MAX (100.0 * 365 * 24 * 3600 * SECOND)
 
@@ -72,6 +73,25 @@ bool parse_duration(const char *text, int64_t *nanoseconds) {
   return true;
 }
 
+bool parse_size(const char *text, uint64_t *bytes) {
+  static const char letters[] = "kmgt";
+  double value;
+  if (parse_count(text, bytes))
+    return *bytes <= SIZE_MAX_BYTES;
+  if (!take_decimal(&text, &value))
+    return false;
+  text += strspn(text, " ");
+  const char *letter = *text ? strchr(letters, tolower((unsigned char)*text)) : NULL, *rest = text + (letter != NULL);
+  for (const char *power = letters; letter && power <= letter; power++)
+    value *= 1024;
+  bool known =
+      strcasecmp(rest, "b") == 0 || (letter && (!*rest || strcasecmp(rest, "ib") == 0 || strcasecmp(rest, "i") == 0));
+  if (!known || value > (double)SIZE_MAX_BYTES)
+    return false;
+  *bytes = (uint64_t)value;
+  return true;
+}
+
 struct words grouped(uint64_t count) {
   struct words words = {0};
   char digits[24], *end = words.text;
@@ -81,6 +101,13 @@ struct words grouped(uint64_t count) {
       *end++ = ',';
     *end++ = digits[i];
   }
+  return words;
+}
+
+struct words turn_range(uint64_t first, uint64_t last) {
+  struct words words = {"no turns"};
+  if (last >= first)
+    snprintf(words.text, sizeof words.text, "turns %.26s to %.26s", grouped(first).text, grouped(last).text);
   return words;
 }
 

@@ -69,10 +69,10 @@ struct lane {
   _Alignas(CACHE_LINE) _Atomic uint64_t tails[STREAMS];
 };
 
-/* Why a program went on without recording. */
+/* Why a program went on without recording, for good. */
 enum loss {
   LOSS_NONE,
-  LOSS_STALLED,
+  LOSS_NO_RECORDER, /* it is gone, or has given up */
   LOSS_SOCKET_CLOSED,
   LOSS_SECOND_RUN,
   LOSS_NO_MEMORY,
@@ -95,13 +95,17 @@ struct buffers {
   int64_t patience;         /* how long to wait for a safepoint, in nanoseconds */
   _Atomic uint64_t cuts;    /* its store pairs with the recorder's load, and precedes all entries after the cut */
   _Atomic uint64_t floor;   /* the recorder's: no subtrace that starts after this is seen has a lower stamp */
+  /* A worker that gives up waiting for room adds one to `stalls`, before it publishes anything else. From then on it
+   * only counts its turns, until a cut mends the lanes. `cuts` publishes `stalls_mended`. */
+  _Atomic uint32_t stalls, stalls_mended;
+  _Atomic bool snapshot_wanted; /* by tb_snapshot; the recorder clears it. Orders nothing. */
   struct lane lanes[WORKERS_MAX];
 };
 
 enum note_kind {
   /* From the program. */
   NOTE_OBJECT, /* `text` is the path of a loaded library; `value` is 1 for the dynamic loader */
-  NOTE_HELLO,  /* `pid`; `value` is its BUFFERS_VERSION. It waits for NOTE_WELCOME. */
+  NOTE_HELLO,  /* `pid`; `value` is its BUFFERS_VERSION; `text`, its processor features. It waits for NOTE_WELCOME. */
   NOTE_LOOK,   /* at the buffers: the run has started, or a ring is filling */
   NOTE_CLONED, /* after a cut: `pid` is the clone, or -errno; `value` is the pause in nanoseconds */
   NOTE_BUSY,   /* no safepoint was reached */

@@ -50,8 +50,12 @@ bool tb__tracing_tell(enum note_kind kind, pid_t pid, int64_t value) {
     return false;
   }
   /* A worker must not block, and a full socket means that the recorder has been told already. */
-  return tb__note_send(tb__tracing.socket, kind, pid, value, NULL, kind == NOTE_LOOK ? MSG_DONTWAIT : 0) ||
-         errno == EAGAIN;
+  if (tb__note_send(tb__tracing.socket, kind, pid, value, NULL, kind == NOTE_LOOK ? MSG_DONTWAIT : 0) ||
+      errno == EAGAIN)
+    return true;
+
+  tb__tracing_lose(LOSS_NO_RECORDER);
+  return false;
 }
 
 void tb__tracing_connect(int socket, int buffers_fd) {
@@ -63,7 +67,8 @@ void tb__tracing_connect(int socket, int buffers_fd) {
 
   dl_iterate_phdr(name_object, NULL);
   struct note answer;
-  if (!tb__note_send(tracing->socket, NOTE_HELLO, getpid(), BUFFERS_VERSION, NULL, 0) ||
+  AUTO_FREE char *features = tb__processor_features();
+  if (!tb__note_send(tracing->socket, NOTE_HELLO, getpid(), BUFFERS_VERSION, features, 0) ||
       !tb__note_receive(tracing->socket, &answer, 0) || answer.kind != NOTE_WELCOME || !answer.pid)
     return;
   tracing->recorder = answer.pid;

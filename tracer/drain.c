@@ -2,22 +2,25 @@
 
 #include "tracer/entry.h"
 
-#include <errno.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
-enum status drain_open(struct drain *drain, int recording, unsigned wanted_workers) {
-  *drain = (struct drain){.recording = recording, .segment = SEGMENT_CLOSED, .tick_time = tb__clock(CLOCK_REALTIME)};
+#define OVERWRITTEN "the program has overwritten its trace buffers"
+
+enum status drain_open(struct drain *drain, unsigned wanted_workers) {
+  *drain = (struct drain){.tick_time = tb__clock(CLOCK_REALTIME)};
   drain->buffers_fd = memfd_create("turnback buffers", MFD_CLOEXEC);
   if (drain->buffers_fd < 0 || ftruncate(drain->buffers_fd, (off_t)tb__buffers_file_size()) != 0 ||
       !(drain->buffers = tb__buffers_map(drain->buffers_fd)))
     return FAIL(STATUS_MACHINE, "cannot make the trace buffers: %m");
   drain->buffers->wanted_workers = wanted_workers;
   drain->buffers->ending = ENDING_UNSTARTED;
-  if (mkdirat(recording, TRACE_FOLDER, 0700) != 0)
-    return FAIL(STATUS_MACHINE, "cannot make the folder " TRACE_FOLDER ": %m");
-  return tb__segment_create(&drain->segment, recording, 1);
+  return STATUS_OK;
+}
+
+void drain_start(struct drain *drain, struct sink *sink) {
+  encoder_open(&drain->encoder, sink);
+  encoder_begin(&drain->encoder, 1);
 }
 
 void drain_close(struct drain *drain) {
@@ -27,24 +30,32 @@ void drain_close(struct drain *drain) {
   if (drain->buffers)
     munmap(drain->buffers, sizeof *drain->buffers);
   tb__close_at(&drain->buffers_fd);
-  tb__segment_close(&drain->segment);
+  encoder_close(&drain->encoder);
 }
 
-static enum status overwritten(void) {
-  return FAIL(STATUS_DAMAGED, "the program has overwritten its trace buffers");
+static void abandon(struct drain *drain, const char *reason) {
+  if (!drain->skipping)
+    drain->encoder.sink->abandon(drain->encoder.sink, reason);
+  drain->skipping = true;
 }
 
-static enum status find_lanes(struct drain *drain) {
+void drain_give_up(struct drain *drain, const char *reason) {
+  enum loss none = LOSS_NONE;
+  abandon(drain, reason);
+  drain->over = true;
+  atomic_compare_exchange_strong(&drain->buffers->loss, &none, LOSS_NO_RECORDER);
+}
+
+static void find_lanes(struct drain *drain) {
   unsigned workers = drain->workers ? drain->workers : atomic_load(&drain->buffers->workers);
   if (workers > WORKERS_MAX)
-    return overwritten();
-  while (drain->workers < workers) {
+    drain_give_up(drain, OVERWRITTEN);
+  while (drain->workers < workers && !drain->over) {
     unsigned i = drain->workers++;
     for (enum stream stream = 0; stream < STREAMS; stream++)
       if (!(drain->lanes[i].rings[stream] = tb__ring_map(drain->buffers_fd, i, stream)))
-        return FAIL(STATUS_MACHINE, "cannot map the trace buffers: %m");
+        drain_give_up(drain, "the recorder had no memory for the trace buffers");
   }
-  return STATUS_OK;
 }
 
 /* Entries first: the data of every entry that is seen is then seen too. */
@@ -57,17 +68,17 @@ static void look_at(struct drain *drain, unsigned worker) {
   lane->heads[STREAM_DATA] = atomic_load_explicit(&shared->data_head, memory_order_acquire);
 }
 
-static enum status take(struct drain *drain, unsigned worker, const uint64_t heads[STREAMS]) {
+static void take(struct drain *drain, unsigned worker, const uint64_t heads[STREAMS]) {
   struct drain_lane *lane = &drain->lanes[worker];
   for (enum stream stream = 0; stream < STREAMS; stream++) {
     uint64_t tail = lane->tails[stream], head = heads[stream];
     if (head - tail > RING_BYTES)
-      return overwritten();
-    TRY(tb__segment_append(&drain->segment, worker, stream, lane->rings[stream] + tail % RING_BYTES, head - tail));
+      drain_give_up(drain, OVERWRITTEN);
+    if (!drain->skipping)
+      encoder_append(&drain->encoder, worker, stream, lane->rings[stream] + tail % RING_BYTES, head - tail);
     lane->tails[stream] = head;
     atomic_store_explicit(&drain->buffers->lanes[worker].tails[stream], head, memory_order_release);
   }
-  return STATUS_OK;
 }
 
 uint64_t drain_turns_begun(const struct drain *drain) {
@@ -78,7 +89,7 @@ uint64_t drain_turns_begun(const struct drain *drain) {
 }
 
 /* `mark->counts` holds each worker's turns since the run began. */
-static enum status write_mark(struct drain *drain, struct mark *mark) {
+static void write_mark(struct drain *drain, struct mark *mark) {
   mark->workers = drain->workers;
   for (unsigned i = 0; i < drain->workers; i++)
     mark->counts[i] -= smaller(mark->counts[i], drain->lanes[i].turns_at_cut);
@@ -86,35 +97,63 @@ static enum status write_mark(struct drain *drain, struct mark *mark) {
   mark->time = drain->tick_time = (int64_t)larger(tb__clock(CLOCK_REALTIME), drain->tick_time);
   mark->turns_begun = drain->turns_marked = drain_turns_begun(drain);
   mark->longest_turn = drain->longest_turn;
-  return tb__segment_mark(&drain->segment, mark);
+  if (!drain->skipping)
+    encoder_mark(&drain->encoder, mark);
 }
 
-static enum status follow_cut(struct drain *drain) {
-  struct mark mark = {.kind = MARK_SEALED};
-  uint64_t turns = 0;
+/* A cut with no turn before it, for a snapshot of an idle program, leaves the segment as it is. */
+static void follow_cut(struct drain *drain) {
+  struct mark mark = {.kind = MARK_SEALED, .workers = drain->workers};
   for (unsigned i = 0; i < drain->workers; i++) {
+    drain->lanes[i].turns = mark.counts[i] = drain->buffers->lanes[i].cut_turns; /* a long stall may have wrapped it */
     look_at(drain, i);
-    TRY(take(drain, i, drain->buffers->lanes[i].cut_heads));
-    turns += mark.counts[i] = drain->buffers->lanes[i].cut_turns;
+    take(drain, i, drain->buffers->lanes[i].cut_heads);
   }
-  TRY(write_mark(drain, &mark));
+  drain->cuts++;
+  uint64_t next_turn = mark_turns(&mark) + 1;
+  if (drain->over || next_turn == drain->encoder.first_turn)
+    return;
+  write_mark(drain, &mark);
   for (unsigned i = 0; i < drain->workers; i++)
     drain->lanes[i].turns_at_cut += mark.counts[i];
-  drain->cuts++;
-  tb__segment_close(&drain->segment);
-  return tb__segment_create(&drain->segment, drain->recording, turns + 1);
+  drain->skipping = false;
+  encoder_begin(&drain->encoder, next_turn);
 }
 
-enum status drain_empty(struct drain *drain) {
-  TRY(find_lanes(drain));
+static void notice_stalls(struct drain *drain, uint32_t stalls) {
+  static const char *const reasons[] = {
+      [LOSS_NO_RECORDER] = "the program could not reach the recorder",
+      [LOSS_SOCKET_CLOSED] = "the program closed the descriptors that Turnback records through",
+      [LOSS_NO_MEMORY] = "the program had no memory for the trace buffers",
+  };
+  enum loss loss = atomic_load(&drain->buffers->loss);
+  if (loss != LOSS_NONE && loss != LOSS_SECOND_RUN)
+    drain_give_up(drain, loss < COUNT(reasons) ? reasons[loss] : OVERWRITTEN);
+  else if (stalls != drain->stalls)
+    abandon(drain, "the recorder fell too far behind");
+}
+
+static void empty_lanes(struct drain *drain) {
+  find_lanes(drain);
   for (unsigned i = 0; i < drain->workers; i++)
     look_at(drain, i);
-  /* Only now: if anything seen above lies after a cut, the cut is seen too. There is one at a time. */
-  if (atomic_load(&drain->buffers->cuts) != drain->cuts)
-    TRY(follow_cut(drain));
+  /* Only now: if anything seen above lies after a cut or a stall, that is seen too. There is one cut at a time. */
+  if (atomic_load(&drain->buffers->cuts) != drain->cuts) {
+    uint32_t mended = atomic_load(&drain->buffers->stalls_mended);
+    notice_stalls(drain, mended);
+    drain->stalls = mended;
+    follow_cut(drain);
+  }
+  notice_stalls(drain, atomic_load(&drain->buffers->stalls));
   for (unsigned i = 0; i < drain->workers; i++)
-    TRY(take(drain, i, drain->lanes[i].heads));
-  return STATUS_OK;
+    take(drain, i, drain->lanes[i].heads);
+}
+
+void drain_empty(struct drain *drain) {
+  if (atomic_load(&drain->buffers->loss) == LOSS_SECOND_RUN)
+    drain_finish(drain); /* the first run is whole */
+  else if (!drain->over)
+    empty_lanes(drain);
 }
 
 /* Counts each worker's turns before the present tick. Returns false if some worker may yet add to those. */
@@ -160,25 +199,22 @@ static void start_tick(struct drain *drain, bool firm) {
   atomic_store(&drain->buffers->floor, drain->tick << TICK_SHIFT);
 }
 
-enum status drain_tick(struct drain *drain) {
-  TRY(find_lanes(drain));
-  struct mark mark = {0};
+void drain_tick(struct drain *drain) {
+  find_lanes(drain);
+  struct mark mark = {.workers = drain->workers};
   bool firm = count_firm_turns(drain, mark.counts); /* before emptying, so that all of those get written */
-  TRY(drain_empty(drain));
+  drain_empty(drain);
   time_turns(drain);
 
-  uint64_t firm_turns = 0;
-  for (unsigned i = 0; i < drain->workers; i++)
-    firm_turns += mark.counts[i];
+  uint64_t firm_turns = mark_turns(&mark);
   if (firm && firm_turns > drain->turns_firm) {
     mark.kind = MARK_FIRM;
     drain->turns_firm = firm_turns;
   }
   if (mark.kind == MARK_FIRM || drain_turns_begun(drain) != drain->turns_marked)
-    TRY(write_mark(drain, &mark));
+    write_mark(drain, &mark);
   drain->tick_time = (int64_t)larger(tb__clock(CLOCK_REALTIME), drain->tick_time);
   start_tick(drain, firm);
-  return STATUS_OK;
 }
 
 /* The first turn to be blamed comes last. If the program could blame none, the one that had run longest does. */
@@ -200,19 +236,24 @@ static void order_unfinished(const struct drain *drain, struct mark *mark) {
   }
 }
 
-enum status drain_finish(struct drain *drain) {
-  TRY(drain_empty(drain));
+void drain_finish(struct drain *drain) {
+  if (drain->over)
+    return;
+  empty_lanes(drain);
   struct mark mark = {.kind = MARK_ENDED, .ending = atomic_load(&drain->buffers->ending)};
   if (mark.ending > ENDING_UNSTARTED)
-    return overwritten();
-  for (unsigned i = 0; i < drain->workers; i++) {
+    drain_give_up(drain, OVERWRITTEN);
+  for (unsigned i = 0; i < drain->workers && !drain->skipping; i++) {
     mark.counts[i] = drain->lanes[i].turns;
     struct entry run = {.kind = ENTRY_REPEAT};
     run.count = drain->lanes[i].progress >> PROGRESS_REPEATS_SHIFT & PROGRESS_REPEATS_MAX;
     uint8_t bytes[ENTRY_MAX];
     size_t size = run.count ? (size_t)(entry_encode(bytes, &(struct entry_context){0}, run) - bytes) : 0;
-    TRY(tb__segment_append(&drain->segment, i, STREAM_ENTRIES, bytes, size));
+    encoder_append(&drain->encoder, i, STREAM_ENTRIES, bytes, size);
   }
   order_unfinished(drain, &mark);
-  return write_mark(drain, &mark);
+  write_mark(drain, &mark);
+  if (atomic_load(&drain->buffers->loss) == LOSS_SECOND_RUN)
+    drain_give_up(drain, "the program called tb_run a second time");
+  drain->over = true;
 }

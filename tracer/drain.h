@@ -1,8 +1,8 @@
-/* The recorder's side of the buffers: empties the lanes into segment files, and marks how far those can be read. */
+/* The recorder's side of the buffers: empties the lanes into segments, and marks how far those can be read. */
 #ifndef TRACER_DRAIN_H
 #define TRACER_DRAIN_H
 
-#include "tracer/segment.h"
+#include "tracer/encoder.h"
 
 #define TICK_PERIOD (50 * MILLISECOND)
 
@@ -16,9 +16,12 @@ struct drain_lane {
 };
 
 struct drain {
-  int recording, buffers_fd;
+  int buffers_fd;
   struct buffers *buffers;
-  struct segment segment;
+  struct encoder encoder;
+  bool skipping;    /* what the workers write is thrown away, until the next cut */
+  bool over;        /* for good */
+  uint32_t stalls;  /* those from before this segment */
   unsigned workers; /* 0 until the run starts */
   uint64_t cuts, tick;
   uint64_t turns_marked, turns_firm;
@@ -28,18 +31,24 @@ struct drain {
   struct drain_lane lanes[WORKERS_MAX];
 };
 
-/* Makes the buffers, for the program to inherit as `buffers_fd`, and the first segment. Close it even if this fails. */
-enum status drain_open(struct drain *drain, int recording, unsigned wanted_workers);
+/* Makes the buffers, for the program to inherit as `buffers_fd`. Close it even if this fails. */
+enum status drain_open(struct drain *drain, unsigned wanted_workers);
 void drain_close(struct drain *drain);
 
+/* Begins the first segment. The calls below come after this one. */
+void drain_start(struct drain *drain, struct sink *sink);
+
 /* Takes what the workers have published, and starts a new segment if a safepoint has cut the lanes. */
-enum status drain_empty(struct drain *drain);
+void drain_empty(struct drain *drain);
 
 /* Call every TICK_PERIOD. Empties the lanes, writes a mark if anything has happened, and may start a new tick. */
-enum status drain_tick(struct drain *drain);
+void drain_tick(struct drain *drain);
 
 /* Once the program is gone: takes the rest, and writes the last mark. */
-enum status drain_finish(struct drain *drain);
+void drain_finish(struct drain *drain);
+
+/* Abandons the segment, and has the program stop recording for good. */
+void drain_give_up(struct drain *drain, const char *reason);
 
 uint64_t drain_turns_begun(const struct drain *drain);
 

@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -51,8 +52,10 @@ char *tb__read_file(int folder, const char *name, size_t *size) {
   if (fd < 0)
     return NULL;
   struct writer bytes = {0};
-  for (ssize_t got = READ_STEP; got == READ_STEP; bytes.size += (size_t)got) {
-    got = tb__read_at(fd, tb__writer_reserve(&bytes, READ_STEP), READ_STEP, (off_t)bytes.size);
+  struct stat facts;
+  size_t step = (size_t)larger(READ_STEP, fstat(fd, &facts) == 0 ? facts.st_size + 1 : 0);
+  for (ssize_t got = (ssize_t)step; got == (ssize_t)step; bytes.size += (size_t)got) {
+    got = tb__read_at(fd, tb__writer_reserve(&bytes, step), step, (off_t)bytes.size);
     if (got < 0) {
       free(bytes.data);
       return NULL;

@@ -1,4 +1,4 @@
-/* A segment file: the trace between two safepoints, as checksummed frames. It can be read while it is written. */
+/* Reads a segment file: the trace between two safepoints, as checksummed frames. It may still be growing. */
 #ifndef TRACER_SEGMENT_H
 #define TRACER_SEGMENT_H
 
@@ -12,6 +12,8 @@
 
 #define TRACE_FOLDER "trace"
 #define TURN_NAME "%020" PRIu64 /* files sort in the order of their turns */
+#define SEGMENT_SUFFIX ".segment"
+#define SEGMENT_PATH TRACE_FOLDER "/" TURN_NAME SEGMENT_SUFFIX
 #define FRAME_BYTES_MAX ((size_t)256 << 10)
 
 enum mark_kind {
@@ -35,33 +37,35 @@ struct mark {
   uint8_t unfinished[WORKERS_MAX]; /* the workers whose last turns did not end, in the order that those are numbered */
 };
 
+static inline uint64_t mark_turns(const struct mark *mark) {
+  uint64_t turns = 0;
+  for (unsigned i = 0; i < mark->workers; i++)
+    turns += mark->counts[i];
+  return turns;
+}
+
 struct segment {
   int fd;
   uint64_t first_turn;
-  off_t size;    /* when writing */
+  off_t end;     /* as in its summary; nothing after that is read */
   void *codec;   /* zstd's context */
-  uint8_t *work; /* a frame's header and stored bytes */
+  uint8_t *work; /* a frame's stored bytes */
 };
 #define SEGMENT_CLOSED ((struct segment){.fd = -1})
-
-/* `recording` is its folder. Close a segment even if these fail. */
-enum status tb__segment_create(struct segment *segment, int recording, uint64_t first_turn);
-enum status tb__segment_open(struct segment *segment, int recording, uint64_t first_turn);
-void tb__segment_close(struct segment *segment);
-
-enum status tb__segment_append(struct segment *segment, unsigned worker, enum stream stream, const uint8_t *bytes,
-                               size_t size);
-enum status tb__segment_mark(struct segment *segment, const struct mark *mark);
 
 struct segment_summary {
   struct mark last; /* the last one that is not MARK_TIME; if there is none, a firm one of no turns */
   uint64_t turns;   /* the sum of its counts */
+  off_t end;        /* of that mark in the file */
   uint64_t data_bytes, other_bytes;
 };
 
-/* Reads the frames' headers and the marks. `visit`, unless NULL, gets each mark. */
-enum status tb__segment_scan(struct segment *segment, struct segment_summary *summary,
-                             void (*visit)(void *context, const struct mark *mark), void *context);
+/* Opens it, and checks every frame. `recording` is its folder, and `visit`, unless NULL, gets each mark. After damage,
+ * the summary still holds for what comes before that, which can be read. Close the segment in either case. */
+enum status tb__segment_open(struct segment *segment, int recording, uint64_t first_turn,
+                             struct segment_summary *summary, void (*visit)(void *context, const struct mark *mark),
+                             void *context);
+void tb__segment_close(struct segment *segment);
 
 /* Unpacks the first frame of one stream at or after `*offset` (0: the start) into `bytes`, which has room for
  * FRAME_BYTES_MAX, and moves `*offset` past it. `*size` is 0 if there is none. */

@@ -9,7 +9,8 @@
 #define NOTIFY_BYTES (RING_BYTES / 4)
 #define HOOK_BYTES_MAX ((size_t)4 * ENTRY_MAX) /* no hook writes more entries than this */
 
-/* A worker waits about two seconds for a recorder that makes no room. Then the service goes on unrecorded. */
+/* A worker waits about two seconds for a recorder that makes no room. Then it goes on unrecorded, until the next cut.
+ */
 #define STALL_NAP (MILLISECOND / 5)
 #define STALL_NAPS 8000
 
@@ -28,15 +29,21 @@ struct pen {
   uint64_t turns, repeats, tick, sent;
   uint64_t last_sender, last_method; /* of the subtrace's last turn, if that was a plain message; else 0 */
   bool checksums;
+  bool stalled;           /* it only counts turns */
   struct writer external; /* the data of this turn's message, if that is external */
 };
 
 static struct pen *pens;
 
+static bool is_trace_broken(void) {
+  const struct buffers *buffers = tb__tracing.buffers;
+  return atomic_load(&buffers->loss) || atomic_load(&buffers->stalls) != atomic_load(&buffers->stalls_mended);
+}
+
 static bool wait_for_room(struct pen *pen, enum stream stream, size_t size) {
   struct ring *ring = &pen->rings[stream];
   uint64_t last_tail = 0;
-  for (unsigned naps = 0; naps < STALL_NAPS && !atomic_load(&tb__tracing.buffers->loss); naps++) {
+  for (unsigned naps = 0; naps < STALL_NAPS && !is_trace_broken(); naps++) {
     uint64_t tail = atomic_load_explicit(&pen->lane->tails[stream], memory_order_acquire);
     if (ring->head - tail >= NOTIFY_BYTES && naps % 64 == 0 && !tb__tracing_tell(NOTE_LOOK, 0, 0))
       return false;
@@ -53,16 +60,22 @@ static bool wait_for_room(struct pen *pen, enum stream stream, size_t size) {
 }
 
 static __attribute__((noinline)) bool make_room(struct worker *worker, enum stream stream, size_t size) {
+  struct pen *pen = worker->seam_state;
   int error = errno;
-  if (!wait_for_room(worker->seam_state, stream, size)) {
-    tb__tracing_lose(LOSS_STALLED);
+  if (!pen->stalled && !wait_for_room(pen, stream, size)) {
+    pen->stalled = true;
+    pen->rings[STREAM_ENTRIES].limit = pen->rings[STREAM_DATA].limit = 0;
+    atomic_fetch_add(&tb__tracing.buffers->stalls, 1);
+  }
+  if (pen->stalled && atomic_load(&tb__tracing.buffers->loss)) {
+    tb__request_post(tb__tracing.buffers, REQUEST_END); /* run_ends may not be called now */
     worker->seam = NULL;
   }
   errno = error;
-  return worker->seam != NULL;
+  return !pen->stalled;
 }
 
-/* False if recording has been given up. `size` is at most NOTIFY_BYTES. */
+/* False if the worker has stalled. `size` is at most NOTIFY_BYTES. */
 static inline bool has_room(struct worker *worker, enum stream stream, size_t size) {
   const struct ring *ring = &((struct pen *)worker->seam_state)->rings[stream];
   return LIKELY(ring->head + size <= ring->limit) || make_room(worker, stream, size);
@@ -147,10 +160,12 @@ static bool put_external_data(struct worker *worker, struct envelope *envelope) 
 
 static void turn_begins(struct worker *worker, struct actor *actor, struct envelope *envelope, unsigned method) {
   struct pen *pen = worker->seam_state;
-  if (UNLIKELY(envelope->kind == ENVELOPE_EXTERNAL) && !put_external_data(worker, envelope))
+  if ((UNLIKELY(envelope->kind == ENVELOPE_EXTERNAL) && !put_external_data(worker, envelope)) ||
+      !has_room(worker, STREAM_ENTRIES, HOOK_BYTES_MAX)) {
+    pen->turns++;
+    publish(pen, false);
     return;
-  if (!has_room(worker, STREAM_ENTRIES, HOOK_BYTES_MAX))
-    return;
+  }
   uint64_t cause = larger(envelope->stamp, atomic_load(pen->floor));
   if (envelope->receiver != pen->context.actor || cause >= worker->stamp || actor->stamp != worker->stamp)
     start_subtrace(worker, actor, envelope->receiver, cause);
@@ -203,12 +218,11 @@ static int64_t call(struct worker *worker, const tb_syscall *syscall, tb_io *io)
 }
 
 /* Writes out a folded run, so that the lane's bytes hold all of its turns. Between turns only. */
-static bool settle(struct worker *worker) {
+static void settle(struct worker *worker) {
   if (!worker->seam || !has_room(worker, STREAM_ENTRIES, HOOK_BYTES_MAX))
-    return false;
+    return;
   put_repeats(worker->seam_state);
   publish(worker->seam_state, false);
-  return true;
 }
 
 static void worker_wakes(struct worker *worker) {
@@ -218,14 +232,20 @@ static void worker_wakes(struct worker *worker) {
 
 static void worker_rests(struct worker *worker) {
   struct pen *pen = worker->seam_state;
-  if (!settle(worker))
-    return;
+  settle(worker);
   atomic_store(&pen->lane->turns_at_rest, pen->turns);
   atomic_store(&pen->lane->awake, false);
 }
 
 static void run_ends(void) {
   tb__request_post(tb__tracing.buffers, REQUEST_END);
+}
+
+static void snapshot_wanted(void) {
+  int error = errno;
+  if (!atomic_exchange(&tb__tracing.buffers->snapshot_wanted, true))
+    tb__tracing_tell(NOTE_LOOK, 0, 0);
+  errno = error;
 }
 
 static const struct seam tracing_seam = {
@@ -237,6 +257,7 @@ static const struct seam tracing_seam = {
     .worker_wakes = worker_wakes,
     .worker_rests = worker_rests,
     .run_ends = run_ends,
+    .snapshot_wanted = snapshot_wanted,
 };
 
 static enum loss open_pens(void) {
@@ -274,19 +295,21 @@ void tb__tracing_cut(void) {
   struct worker *workers = tb__runtime.workers;
   uint64_t level = 0;
   for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
-    if (!settle(&workers[i]))
-      return;
+    settle(&workers[i]);
     level = larger(level, workers[i].stamp);
   }
   for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
     struct pen *pen = &pens[i];
     workers[i].stamp = level;
     pen->context = (struct entry_context){0};
-    pen->sent = 0;
+    pen->sent = pen->repeats = 0;
+    pen->stalled = false;
+    publish(pen, false);
     pen->lane->cut_turns = pen->turns;
     for (enum stream stream = 0; stream < STREAMS; stream++)
       pen->lane->cut_heads[stream] = pen->rings[stream].head;
   }
+  atomic_store(&tb__tracing.buffers->stalls_mended, atomic_load(&tb__tracing.buffers->stalls));
   atomic_fetch_add(&tb__tracing.buffers->cuts, 1);
 }
 

@@ -20,7 +20,7 @@ void tb__tracing_connect(int socket, int buffers_fd);
 /* Prepares the workers of an open runtime. Returns their seam, or NULL if this run cannot be recorded. */
 const struct seam *tb__tracing_begin(void);
 
-/* At a safepoint: ends the segment, and levels the clocks. */
+/* At a safepoint: ends the segment, levels the clocks, and has stalled workers record again. */
 void tb__tracing_cut(void);
 
 /* After the workers have ended. */
@@ -29,7 +29,7 @@ void tb__tracing_end(void);
 /* False if the program has closed them. Their numbers may be its own by now, so they must not be used. */
 bool tb__tracing_has_descriptors(void);
 
-/* Sends the recorder a note. False if it cannot be reached. */
+/* Sends the recorder a note. False if it cannot be reached, which ends the recording. */
 bool tb__tracing_tell(enum note_kind kind, pid_t pid, int64_t value);
 
 /* Gives up recording for good, and tells the recorder why. The program goes on. */

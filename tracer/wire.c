@@ -10,6 +10,12 @@ uint8_t *tb__writer_reserve(struct writer *writer, size_t size) {
   return writer->data + writer->size;
 }
 
+void tb__write_bytes(struct writer *writer, const void *bytes, size_t size) {
+  if (size)
+    memcpy(tb__writer_reserve(writer, size), bytes, size);
+  writer->size += size;
+}
+
 void tb__write_number(struct writer *writer, uint64_t value) {
   uint8_t *at = tb__writer_reserve(writer, VARINT_MAX);
   writer->size += (size_t)(put_varint(at, value) - at);
@@ -17,11 +23,8 @@ void tb__write_number(struct writer *writer, uint64_t value) {
 
 void tb__write_chars(struct writer *writer, const char *chars, size_t size) {
   tb__write_number(writer, size);
-  uint8_t *at = tb__writer_reserve(writer, size + 1);
-  if (size)
-    memcpy(at, chars, size);
-  at[size] = 0;
-  writer->size += size + 1;
+  tb__write_bytes(writer, chars, size);
+  tb__write_bytes(writer, "", 1);
 }
 
 void tb__write_text(struct writer *writer, const char *text) {
@@ -41,6 +44,11 @@ uint64_t tb__read_number(struct reader *reader) {
   const uint8_t *at = bytes;
   uint64_t value = get_varint(&at);
   return advance(reader, (size_t)(at - bytes)) ? value : 0;
+}
+
+bool tb__read_bytes(struct reader *reader, void *bytes, size_t size) {
+  const uint8_t *start = reader->at;
+  return advance(reader, size) && memcpy(bytes, start, size);
 }
 
 const char *tb__read_chars(struct reader *reader, size_t *size) {

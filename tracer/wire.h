@@ -42,6 +42,7 @@ struct writer {
 
 /* Returns room for `size` more bytes at the end, without counting them. */
 uint8_t *tb__writer_reserve(struct writer *writer, size_t size) __attribute__((returns_nonnull));
+void tb__write_bytes(struct writer *writer, const void *bytes, size_t size);
 void tb__write_number(struct writer *writer, uint64_t value);
 void tb__write_chars(struct writer *writer, const char *chars, size_t size); /* its length, it, and a zero byte */
 void tb__write_text(struct writer *writer, const char *text);
@@ -53,6 +54,7 @@ struct reader {
 };
 
 uint64_t tb__read_number(struct reader *reader);
+bool tb__read_bytes(struct reader *reader, void *bytes, size_t size);
 const char *tb__read_text(struct reader *reader); /* points into the reader's bytes */
 const char *tb__read_chars(struct reader *reader, size_t *size);
 

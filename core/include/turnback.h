@@ -97,6 +97,9 @@ TB_API int tb_run(const tb_class *actor_class, const void *state, const tb_optio
 /* Makes tb_run return `code` once the turns in progress end. Messages not yet handled are dropped. */
 TB_API void tb_exit(int code);
 
+/* Asks the recorder for a snapshot soon after this turn: after a slow start, say. Does nothing when unrecorded. */
+TB_API void tb_snapshot(void);
+
 /* Starts an actor with a copy of `state`, or with zeros if that is NULL. It is named after its class. */
 TB_API tb_ref tb_spawn(const tb_class *actor_class, const void *state);
 

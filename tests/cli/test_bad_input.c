@@ -39,7 +39,7 @@ static void what_exists_is_never_overwritten(void **state) {
 static void what_is_no_recording_is_refused(void **state) {
   assert_int_equal(mkdir("web", 0700), 0);
   write_text("web/manifest.json", "{\"name\": \"a web app\"}");
-  for (const char *const *command = ARGV("info", "replay", "log"); *command; command++) {
+  for (const char *const *command = ARGV("info", "replay", "log", "verify", "snapshot"); *command; command++) {
     EXPECT_ERROR(2, ". is not a recording", TURNBACK(*command, "."));
     EXPECT_ERROR(2, "web is not a recording", TURNBACK(*command, "web"));
     EXPECT_ERROR(2, "is not a recording", TURNBACK(*command, "web/manifest.json"));
@@ -69,6 +69,9 @@ static void wrong_usage_gets_one_line(void **state) {
   EXPECT_ERROR(2, "--from needs a value", TURNBACK("log", "rec", "--from"));
   EXPECT_ERROR(2, "record needs -- PROGRAM", TURNBACK("record"));
   EXPECT_ERROR(2, "from 1 to 256, not '0'", TURNBACK("record", "--workers", "0", HELLO));
+  EXPECT_ERROR(2, "--keep takes a duration", TURNBACK("record", "--keep", "long", HELLO));
+  EXPECT_ERROR(2, "a size of at least 1M, such as 64M or 1.5G, not '64'",
+               TURNBACK("record", "--max-size", "64", HELLO));
   EXPECT_ERROR(2, "takes a duration above zero", TURNBACK("record", "--snapshot-every", "0s", HELLO));
 }
 
@@ -84,7 +87,7 @@ static void damage_and_a_newer_format_exit_with_4(void **state) {
   EXPECT_ERROR(4, "manifest.json fails its checksum", TURNBACK("info", "rec"));
   EXPECT(0, RUN("sed", "-i", "s/\"format\": 1/\"format\": 2/", "rec/manifest.json"));
   EXPECT_ERROR(4, "is of format 2", TURNBACK("info", "rec"));
-  assert_int_equal(remove("rec/manifest.json"), 0);
+  assert_int_equal(remove("rec/manifest.json") || remove("rec/manifest.copy.json"), 0);
   EXPECT_ERROR(4, "cannot read manifest.json", TURNBACK("info", "rec"));
 }
 

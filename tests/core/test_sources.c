@@ -136,6 +136,27 @@ static void devices_are_closed_by_the_time_the_run_returns(void **state) {
   }
 }
 
+static int64_t signal_self(tb_io *io) {
+  return raise(SIGUSR1);
+}
+
+static void watch_and_signal(void *state, const void *args) {
+  tb_signal_watch(SIGUSR1, tb_self());
+  tb_call(&(tb_syscall){.name = "signal_self", .perform = signal_self}, NULL);
+  TB_THEN(tb_after(600 * TB_SECOND), tb_start);
+}
+
+static void exit_with_signal(void *state, const void *args) {
+  tb_exit(((const struct tb_signal *)args)->number);
+}
+
+static const tb_class watcher = {
+    .name = "watcher", .methods = TB_METHODS(TB_ON(tb_start, watch_and_signal), TB_ON(tb_signal, exit_with_signal))};
+
+static void a_signal_is_caught_from_the_moment_that_it_is_watched(void **state) {
+  assert_int_equal(tb_run(&watcher, NULL, NULL), SIGUSR1);
+}
+
 static tb_source *quiet;
 
 static int64_t open_in_background(tb_io *io) {
@@ -159,6 +180,7 @@ int main(void) {
       TEST(a_source_is_told_when_its_actor_stops_or_the_run_ends),
       TEST(blocking_calls_run_32_at_a_time_and_off_the_workers),
       TEST(devices_are_closed_by_the_time_the_run_returns),
+      TEST(a_signal_is_caught_from_the_moment_that_it_is_watched),
       TEST(a_background_source_does_not_keep_the_run_going),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,17 +1,11 @@
 /* The recorder never harms its program, and a recording can be read whatever happens to either. */
-#include "tests/support/support.h"
+#include "tests/support/recordings.h"
 
 #include <signal.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 
-static struct job start_service(const char *kind) {
-  struct job job = START_TURNBACK("record", "-o", "rec", "--no-snapshots", "--workers", "3", SUBJECT, "service", kind);
-  await_file("pid");
-  return job;
-}
-
-static void stop_service(void) {
+static void have_service_stop(void) {
   write_text("stop", "");
   await_file("done");
 }
@@ -24,7 +18,7 @@ static void assert_cut_and_replayable(const char *reason) {
 }
 
 static void a_growing_recording_can_be_read_and_its_turns_keep_their_numbers(void **state) {
-  struct job job = start_service("busy");
+  struct job job = START_SERVICE("busy", "--no-snapshots", "--workers", "3");
   json_t *views = parse("[]"), *view;
   for (uint64_t turn = 1; json_array_size(views) < 3; turn++) {
     json_t *info = await_recording("rec", turn, 0);
@@ -32,8 +26,7 @@ static void a_growing_recording_can_be_read_and_its_turns_keep_their_numbers(voi
     turn = count_at(info, "last_turn");
     json_array_append(views, TURNBACK_JSON("goto", "rec", number(turn)));
   }
-  stop_service();
-  EXPECT(0, finish(job));
+  stop_service(job);
   size_t index;
   json_array_foreach(views, index, view) {
     assert_json_equal(TURNBACK_JSON("goto", "rec", number(count_at(view, "turn"))), view);
@@ -41,14 +34,13 @@ static void a_growing_recording_can_be_read_and_its_turns_keep_their_numbers(voi
 }
 
 static void a_recording_grows_though_every_turn_outlasts_a_tick(void **state) {
-  struct job job = start_service("sluggish");
+  struct job job = START_SERVICE("sluggish", "--no-snapshots", "--workers", "3");
   await_recording("rec", 10, 0);
-  stop_service();
-  EXPECT(0, finish(job));
+  stop_service(job);
 }
 
 static void a_signal_to_the_recorder_goes_on_to_the_program(void **state) {
-  struct job job = start_service("");
+  struct job job = START_SERVICE("", "--no-snapshots", "--workers", "3");
   kill(job.pid, SIGTERM);
   EXPECT(128 + SIGTERM, finish(job));
   assert_string_equal(text_at(TURNBACK_JSON("info", "rec"), "outcome.signal"), "SIGTERM");
@@ -56,34 +48,34 @@ static void a_signal_to_the_recorder_goes_on_to_the_program(void **state) {
 }
 
 static void the_program_outlives_a_killed_recorder(void **state) {
-  struct job job = start_service("busy");
+  struct job job = START_SERVICE("busy", "--no-snapshots", "--workers", "3");
   await_recording("rec", 1000, 0);
   kill(job.pid, SIGKILL);
   EXPECT(128 + SIGKILL, finish(job));
   await_file("much");
-  stop_service();
+  have_service_stop();
   assert_cut_and_replayable("the recorder was killed");
 }
 
 static void the_program_goes_on_when_the_recorder_stalls(void **state) {
-  struct job job = start_service("busy");
+  struct job job = START_SERVICE("busy", "--no-snapshots", "--workers", "3");
   await_recording("rec", 1000, 0);
   kill(job.pid, SIGSTOP);
   await_file("much");
-  stop_service();
+  have_service_stop();
   kill(job.pid, SIGCONT);
   EXPECT(0, finish(job));
   assert_cut_and_replayable("the recorder fell too far behind");
 }
 
 static void the_program_goes_on_when_the_trace_cannot_be_written(void **state) {
-  struct job job = start_service("busy");
+  struct job job = START_SERVICE("busy", "--no-snapshots", "--workers", "3");
   await_recording("rec", 1000, 0);
   assert_int_equal(prlimit(job.pid, RLIMIT_FSIZE, &(struct rlimit){100000, 100000}, NULL), 0);
   await_file("much");
-  stop_service();
-  assert_contains(EXPECT(0, finish(job)).err, "File too large; the program goes on unrecorded");
-  assert_cut_and_replayable("cannot write trace/");
+  have_service_stop();
+  assert_contains(EXPECT(0, finish(job)).err, "(File too large); the program goes on unrecorded");
+  assert_cut_and_replayable("the trace could not be written");
 }
 
 static void a_program_that_cannot_be_recorded_to_its_end_still_runs(void **state) {

@@ -1,10 +1,10 @@
 /* These use a real CRIU, and fail without one. */
 #include "tests/support/history.h"
 #include "tests/support/random.h"
+#include "tests/support/recordings.h"
 
 #include "snapshot/folder.h"
 #include "tracer/files.h"
-#include "tracer/segment.h"
 
 #include <fcntl.h>
 #include <sched.h>
@@ -12,14 +12,6 @@
 #include <unistd.h>
 
 #define SEEDED_TURNS 50
-
-static uint64_t snapshot_turn(const json_t *info, size_t index) {
-  return count_at(json_array_get(at(info, "snapshots"), index), "turn");
-}
-
-static size_t snapshot_count(const json_t *info) {
-  return json_array_size(at(info, "snapshots"));
-}
 
 static void assert_restored_from_nearest(const json_t *view, const json_t *info) {
   uint64_t turn = count_at(view, "turn"), nearest = 0;
@@ -139,9 +131,15 @@ static void a_rebuilt_program_is_replayed_from_its_stored_copy(void **state) {
 static void a_damaged_snapshot_is_refused_and_the_start_still_serves(void **state) {
   record_service(SUBJECT, "", 1);
   uint64_t turn = snapshot_turn(TURNBACK_JSON("info", "rec"), 0);
-  flip_byte(text("rec/snapshots/" TURN_NAME "/pages-1.img", turn), 5000);
-  EXPECT_ERROR(4, "pages-1.img is missing or fails its checksum", TURNBACK("goto", "rec", number(turn)));
+  flip_byte("rec/pages/1.bundle", 5000);
+  EXPECT_ERROR(4, "pages/1.bundle fails its checksum", TURNBACK("goto", "rec", number(turn)));
   EXPECT(0, TURNBACK("goto", "rec", number(turn), "--from-start"));
+}
+
+static void a_subreaper_is_recorded_without_snapshots_and_sees_no_clone(void **state) {
+  struct job job = START_SERVICE("adopts", "--snapshot-every", "1ms");
+  await_words(job, "the program is a subreaper");
+  assert_replays_as_live("rec", stop_service(job).out);
 }
 
 /* As in a default Docker container. */
@@ -203,6 +201,7 @@ int main(void) {
       TEST(restores_of_one_snapshot_run_side_by_side),
       TEST(a_rebuilt_program_is_replayed_from_its_stored_copy),
       TEST(a_damaged_snapshot_is_refused_and_the_start_still_serves),
+      TEST(a_subreaper_is_recorded_without_snapshots_and_sees_no_clone),
       TEST(without_namespaces_every_command_works_from_exec),
       TEST(a_failed_dump_is_reported_once_and_later_snapshots_work),
   };

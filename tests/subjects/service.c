@@ -1,8 +1,12 @@
-/* service [busy | slow | sluggish | tied]: writes its id to the file "pid", and ticks until the file "stop" exists. It
- * then writes "done", and fails if it has ever seen a child process.
+/* service [KIND]: writes its id to the file "pid", and ticks until the file "stop" exists. It then writes "done", and
+ * fails if it has ever seen a child process.
  *
- * busy: other actors fill the trace. slow: each tick takes 30 ms. sluggish: two actors tick out of step, 200 ms each.
- * tied: it has much that CRIU cannot dump. */
+ * busy: other actors fill the trace.             loud: after SIGUSR1 it floods the trace, and then writes "much".
+ * slow: each tick takes 30 ms.                   sluggish: two actors tick out of step, 200 ms each.
+ * tied: it has much that CRIU cannot dump.       frank: its output is not buffered.
+ * heavy: it rewrites 8 MiB in every 8 ticks.     patchy: it rewrites three of every four of those pages.
+ * idle: it asks for a snapshot, and waits.       adopts: it is a subreaper. */
+#include "../support/random.h"
 #include "subject.h"
 
 #include <errno.h>
@@ -10,12 +14,50 @@
 #include <signal.h>
 #include <sys/epoll.h>
 #include <sys/mman.h>
+#include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
+#include <turnback/io.h>
+
+#define HEAP_WORDS ((size_t)1 << 20)
+#define PAGE_WORDS 512
+#define FLOOD_MEBIBYTES 80
 
 TB_MESSAGE(tick);
 
-static volatile sig_atomic_t child_signals;
+static volatile sig_atomic_t child_signals, flood_wanted;
+static uint64_t heap[HEAP_WORDS];
+
+static void on_user_signal(int number) {
+  flood_wanted = 1;
+}
+
+static void scribble(size_t from, size_t count, uint64_t seed, bool all) {
+  for (size_t i = from; i < from + count; i++)
+    if (all || i / PAGE_WORDS % 4)
+      heap[i] = scramble(seed * HEAP_WORDS + i);
+}
+
+static int64_t take_flood_wish(tb_io *io) {
+  bool wanted = flood_wanted;
+  if (wanted)
+    flood_wanted = 0;
+  return wanted;
+}
+
+static int64_t make_noise(tb_io *io) {
+  scribble(0, io->output_size / sizeof *heap, (uint64_t)clock(), true);
+  return 0;
+}
+
+static void flood_if_wanted(void) {
+  if (!tb_call(&(tb_syscall){.name = "take_flood_wish", .perform = take_flood_wish}, NULL))
+    return;
+  for (int i = 0; i < FLOOD_MEBIBYTES; i++)
+    tb_call(&(tb_syscall){.name = "make_noise", .perform = make_noise},
+            &(tb_io){.output = heap, .output_size = 1 << 20});
+  announce("much");
+}
 
 static void on_child(int number) {
   child_signals = 1;
@@ -29,7 +71,16 @@ static int64_t look_around(tb_io *io) {
 static void on_tick(void *state, const void *args) {
   static const tb_syscall call = {.name = "look_around", .perform = look_around};
   nap(word_is(0, "slow") ? 30000 : word_is(0, "sluggish") ? 200000 : 1000);
-  printf("tick %" PRIu64 "\n", ++*(uint64_t *)state);
+  uint64_t ticks = ++*(uint64_t *)state, sum = 0;
+  if (word_is(0, "heavy") || word_is(0, "patchy")) {
+    for (size_t i = 0; i < HEAP_WORDS; i += PAGE_WORDS)
+      sum += heap[i];
+    printf("heap %" PRIx64 "\n", sum);
+    scribble(ticks % 8 * (HEAP_WORDS / 8), HEAP_WORDS / 8, ticks, word_is(0, "heavy"));
+  }
+  if (word_is(0, "loud"))
+    flood_if_wanted();
+  printf("tick %" PRIu64 "\n", ticks);
   int64_t news = tb_call(&call, NULL);
   if (!news) {
     TB_SEND(tb_self(), tick);
@@ -74,8 +125,15 @@ static void on_start(void *state, const void *args) {
     abort();
   if (word_is(0, "sluggish"))
     TB_SEND(tb_spawn(&laggard, NULL), lag);
+  if (word_is(0, "heavy") || word_is(0, "patchy"))
+    scribble(0, HEAP_WORDS, 0, true);
   announce("pid");
-  TB_SEND(tb_self(), tick);
+  if (!word_is(0, "idle")) {
+    TB_SEND(tb_self(), tick);
+    return;
+  }
+  tb_snapshot();
+  TB_THEN(tb_after(TB_SECOND * 600), tick);
 }
 
 static void inspect(const void *state, tb_inspector *out) {
@@ -89,6 +147,11 @@ static const tb_class service = {.name = "service",
 
 int service_main(void) {
   signal(SIGCHLD, on_child);
+  signal(SIGUSR1, on_user_signal);
+  if (word_is(0, "frank"))
+    setvbuf(stdout, NULL, _IOLBF, 0);
+  if (word_is(0, "adopts"))
+    prctl(PR_SET_CHILD_SUBREAPER, 1);
   alarm(600); /* in case its test fails, and never stops it */
   int code = tb_run(&service, NULL, NULL);
   puts("after the run");

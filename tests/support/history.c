@@ -71,18 +71,23 @@ size_t check_random_program(uint64_t seed, bool with_snapshots) {
   return json_array_size(at(info, "snapshots"));
 }
 
-double check_random_programs(uint64_t first, uint64_t count, bool with_snapshots) {
+struct seeds seeds_or(uint64_t first, uint64_t count) {
   char *range = getenv("TEST_SEEDS");
   if (range) {
     first = strtoull(range, &range, 10);
     count = *range ? strtoull(range + 1, NULL, 10) : 1;
   }
+  return (struct seeds){first, count};
+}
+
+double check_random_programs(uint64_t first, uint64_t count, bool with_snapshots) {
+  struct seeds seeds = seeds_or(first, count);
   size_t snapshots = 0;
-  for (uint64_t seed = first; seed < first + count; seed++) {
+  for (uint64_t seed = seeds.first; seed < seeds.first + seeds.count; seed++) {
     printf("seed %" PRIu64 "\n", seed);
     snapshots += check_random_program(seed, with_snapshots);
     assert_int_equal(leave_scratch(NULL) || enter_scratch(NULL), 0);
   }
-  printf("%" PRIu64 " programs, %zu snapshots\n", count, snapshots);
-  return (double)snapshots / (double)count;
+  printf("%" PRIu64 " programs, %zu snapshots\n", seeds.count, snapshots);
+  return (double)snapshots / (double)seeds.count;
 }

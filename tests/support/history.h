@@ -16,7 +16,14 @@ void assert_view_in_history(const json_t *live, const json_t *view);
 /* Records that random program, and checks its replay from exec and from each snapshot. Returns how many those were. */
 size_t check_random_program(uint64_t seed, bool with_snapshots);
 
-/* Does so for `count` seeds from `first`; or as TEST_SEEDS=FIRST:COUNT says. Returns the snapshots a program. */
+struct seeds {
+  uint64_t first, count;
+};
+
+/* Those that TEST_SEEDS=FIRST:COUNT names, or else these. */
+struct seeds seeds_or(uint64_t first, uint64_t count);
+
+/* Checks the programs of seeds_or. Returns the snapshots a program. */
 double check_random_programs(uint64_t first, uint64_t count, bool with_snapshots);
 
 #endif

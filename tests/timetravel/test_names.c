@@ -35,6 +35,19 @@ static void durations_take_the_usual_spellings(void **state) {
     assert_int_equal(duration(*form), -1);
 }
 
+static void sizes_take_the_usual_spellings(void **state) {
+  uint64_t bytes;
+  for (const char *const *form = ARGV("64M", "64MB", "64MiB", "64m", "64 mb", "64Mi", "65536k", "0.0625G", "67108864",
+                                      "67,108,864", "67108864B");
+       *form; form++) {
+    assert_true(parse_size(*form, &bytes));
+    assert_int_equal(bytes, 64 << 20);
+  }
+  for (const char *const *form = ARGV("", "M", "-1M", "1,5G", "1.5", "64X", "64MBs", "64iB", "1e9", "1025T", "1G2M");
+       *form; form++)
+    assert_false(parse_size(*form, &bytes));
+}
+
 static struct turn_name named(const char *form) {
   struct turn_name name;
   assert_int_equal(parse_turn_name(form, &name), STATUS_OK);

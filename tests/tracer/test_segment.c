@@ -1,7 +1,7 @@
 #include "tests/support/random.h"
 #include "tests/support/support.h"
 
-#include "tracer/segment.h"
+#include "tests/support/sink.h"
 
 #include <fcntl.h>
 #include <sys/stat.h>
@@ -16,18 +16,18 @@ static off_t write_segment(size_t size) {
   uint64_t seed = 3;
   for (size_t i = 0; i < size; i++)
     content[i] = (uint8_t)draw_below(&seed, 7);
-  struct segment segment;
+  struct encoder encoder;
   struct mark firm = {.kind = MARK_FIRM, .workers = 2, .counts = {3, 4}};
   struct mark ended = {MARK_ENDED, 10, 20, 30, 40, 2, {5, 6}, ENDING_INTERRUPTED, BLAME_CALL, 1, {1}};
-  assert_int_equal(mkdir(TRACE_FOLDER, 0700), 0);
-  assert_int_equal(tb__segment_create(&segment, AT_FDCWD, 7), STATUS_OK);
-  assert_int_equal(tb__segment_append(&segment, 1, STREAM_DATA, content, 10), STATUS_OK);
-  assert_int_equal(tb__segment_mark(&segment, &firm), STATUS_OK);
-  assert_int_equal(tb__segment_append(&segment, 0, STREAM_ENTRIES, content, 20), STATUS_OK);
-  assert_int_equal(tb__segment_append(&segment, 1, STREAM_DATA, content + 10, size - 10), STATUS_OK);
-  assert_int_equal(tb__segment_mark(&segment, &ended), STATUS_OK);
-  off_t bytes = segment.size;
-  tb__segment_close(&segment);
+  encoder_open(&encoder, file_sink());
+  encoder_begin(&encoder, 7);
+  encoder_append(&encoder, 1, STREAM_DATA, content, 10);
+  encoder_mark(&encoder, &firm);
+  encoder_append(&encoder, 0, STREAM_ENTRIES, content, 20);
+  encoder_append(&encoder, 1, STREAM_DATA, content + 10, size - 10);
+  encoder_mark(&encoder, &ended);
+  off_t bytes = encoder.size;
+  encoder_close(&encoder);
   return bytes;
 }
 
@@ -45,8 +45,7 @@ static enum status read_stream(struct segment *segment, unsigned worker, enum st
 
 static enum status read_all(struct segment_summary *summary, size_t *data_size) {
   struct segment segment;
-  enum status status = tb__segment_open(&segment, AT_FDCWD, 7);
-  status = status ? status : tb__segment_scan(&segment, summary, NULL, NULL);
+  enum status status = tb__segment_open(&segment, AT_FDCWD, 7, summary, NULL, NULL);
   status = status ? status : read_stream(&segment, 0, STREAM_ENTRIES, data_size);
   status = status ? status : read_stream(&segment, 1, STREAM_DATA, data_size);
   tb__segment_close(&segment);

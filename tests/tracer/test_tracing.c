@@ -4,6 +4,7 @@
 
 #include "core/scheduler.h"
 #include "replay/merge.h"
+#include "tests/support/sink.h"
 #include "tracer/drain.h"
 #include "tracer/tracing.h"
 
@@ -63,21 +64,22 @@ static void drain_until_done(void) {
   for (unsigned round = 0; atomic_load(&drain.buffers->request) != REQUEST_END; round++) {
     atomic_store(&enough, drain.cuts >= CUTS && atomic_load(&bursts) >= BURSTS_MIN);
     pthread_t cutter;
-    bool cut = round % 5 == 0 && drain_turns_begun(&drain) >= drain.segment.first_turn;
+    bool cut = round % 5 == 0 && drain_turns_begun(&drain) >= drain.encoder.first_turn;
     if (cut)
       pthread_create(&cutter, NULL, cut_once, NULL);
     do {
-      assert_int_equal(drain_tick(&drain), STATUS_OK);
+      drain_tick(&drain);
       tb__sleep(MILLISECOND / 10);
     } while (cut && pthread_tryjoin_np(cutter, NULL) != 0);
-    assert_int_equal(drain_empty(&drain), STATUS_OK);
+    drain_empty(&drain);
   }
 }
 
 static void record(void) {
   int sockets[2];
   assert_int_equal(socketpair(AF_UNIX, SOCK_SEQPACKET, 0, sockets), 0);
-  assert_int_equal(drain_open(&drain, AT_FDCWD, 0), STATUS_OK);
+  assert_int_equal(drain_open(&drain, 0), STATUS_OK);
+  drain_start(&drain, file_sink());
   tb__note_send(sockets[0], NOTE_WELCOME, 1, 0, NULL, 0);
   tb__tracing_connect(sockets[1], fcntl(drain.buffers_fd, F_DUPFD, 0));
   tb__tracing.buffers = drain.buffers; /* one address for both sides */
@@ -88,7 +90,7 @@ static void record(void) {
   tb__scheduler_join();
   tb__tracing_end();
   tb__runtime_close();
-  assert_int_equal(drain_finish(&drain), STATUS_OK);
+  drain_finish(&drain);
   assert_int_equal(drain.buffers->loss, LOSS_NONE);
   tb__tracing.buffers = NULL;
 }

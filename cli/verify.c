@@ -1,0 +1,63 @@
+#include "snapshot/verify.h"
+#include "cli/command.h"
+#include "cli/terminal.h"
+#include "timetravel/units.h"
+
+enum {
+  JSON
+};
+
+static void print_as_text(const json_t *damage, const json_t *usable) {
+  for (size_t i = 0; i < json_array_size(damage); i++) {
+    print("damaged  %s", json_string_value(json_array_get(damage, i)));
+    end_line();
+  }
+  if (!json_array_size(damage))
+    puts("sound    every checksum matches");
+  for (size_t i = 0; i < json_array_size(usable); i++)
+    printf("usable   %s\n", turn_range(json_count(json_array_get(usable, i), "first_turn"),
+                                       json_count(json_array_get(usable, i), "last_turn"))
+                                .text);
+  if (!json_array_size(usable))
+    puts("usable   no turns");
+}
+
+static enum status run(const struct arguments *arguments, int *exit_code) {
+  (void)exit_code;
+  json_auto_t *damage = json_array(), *usable = json_array();
+  struct recording recording;
+  terminal.progress("checking", 0, 0);
+  enum status status = recording_open(&recording, arguments->operands[0]);
+  if (status == STATUS_OK)
+    verify_recording(&recording, damage, usable);
+  else
+    json_array_append_new(damage, text_to_json(tb__failure()));
+  recording_close(&recording);
+  terminal.progress(NULL, 0, 0);
+  if (status != STATUS_OK && status != STATUS_DAMAGED)
+    return status;
+
+  size_t faults = json_array_size(damage);
+  json_auto_t *report = json_pack("{sbsOsO}", "ok", !faults, "damage", damage, "usable", usable);
+  if (arguments->values[JSON])
+    print_json(report);
+  else
+    print_as_text(damage, usable);
+  if (status != STATUS_OK || !faults)
+    return status;
+  return FAIL(STATUS_DAMAGED, DAMAGED "%s%s", json_string_value(json_array_get(damage, 0)),
+              faults > 1 ? "; and more" : "");
+}
+
+const struct command verify_command = {
+    .name = "verify",
+    .summary = "check a recording for damage",
+    .operands = "REC",
+    .operand_count = 1,
+    .details =
+        "Checks every checksum, and names what is damaged and which turns are still usable. It runs none of the\n"
+        "recording's code. The exit code is 4 if anything is damaged.",
+    .example = "turnback verify bank.rec",
+    .options = {[JSON] = {"json", NULL, "print one JSON object"}},
+    .run = run,
+};

@@ -1,0 +1,29 @@
+/* The recorder's thread that keeps the journal, behind a queue, so that no disk can hold up the program. */
+#ifndef SNAPSHOT_SCRIBE_H
+#define SNAPSHOT_SCRIBE_H
+
+#include "snapshot/journal.h"
+#include "tracer/encoder.h"
+
+/* More than this in the queue means that the disk is too slow, and opens a gap. */
+#define SCRIBE_BYTES_MAX ((size_t)64 << 20)
+
+struct scribe;
+
+/* The manifest is the scribe's until it stops. */
+enum status scribe_start(struct retention *retention, json_t *manifest, struct scribe **scribe);
+
+/* Waits until all is written but the manifest, and frees the scribe. */
+struct journal_state scribe_stop(struct scribe *scribe);
+
+struct sink *scribe_sink(struct scribe *scribe);
+
+/* After each try for a snapshot of the latest segment, whatever came of it. */
+void scribe_snapshot_tried(struct scribe *scribe);
+
+void scribe_program_ended(struct scribe *scribe, int wait_status);
+
+/* As of the last order that it has carried out. `can_resume` is false while any waits. */
+struct journal_state scribe_state(struct scribe *scribe);
+
+#endif

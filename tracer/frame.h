@@ -1,0 +1,33 @@
+/* The layout of a segment file, for its reader and its writer. */
+#ifndef TRACER_FRAME_H
+#define TRACER_FRAME_H
+
+#include "tracer/segment.h"
+
+#include <xxhash.h>
+#include <zstd.h>
+
+#define STORED_BYTES_MAX ZSTD_COMPRESSBOUND(FRAME_BYTES_MAX)
+
+struct file_header {
+  char magic[8];
+  uint32_t format;
+};
+static const struct file_header file_header = {{'T', 'B', 'T', 'R', 'A', 'C', 'E', '\n'}, RECORDING_FORMAT};
+
+/* Kinds below this are streams. */
+#define FRAME_MARK 2
+
+struct frame {
+  uint64_t checksum; /* of the stored bytes */
+  uint32_t size, stored_size;
+  uint16_t kind, worker;
+  uint32_t header_checksum; /* of the above, and of where the frame stands */
+};
+
+static inline uint32_t header_checksum(const struct frame *frame, uint64_t first_turn, off_t offset) {
+  uint64_t seed = first_turn << 32 ^ (uint64_t)offset;
+  return (uint32_t)XXH3_64bits_withSeed(frame, offsetof(struct frame, header_checksum), seed);
+}
+
+#endif
