@@ -143,7 +143,7 @@ static int64_t signal_self(tb_io *io) {
 static void watch_and_signal(void *state, const void *args) {
   tb_signal_watch(SIGUSR1, tb_self());
   tb_call(&(tb_syscall){.name = "signal_self", .perform = signal_self}, NULL);
-  TB_THEN(tb_after(600 * TB_SECOND), tb_start);
+  TB_THEN(tb_after(600 * TB_SECOND, NULL), tb_start);
 }
 
 static void exit_with_signal(void *state, const void *args) {

@@ -133,7 +133,7 @@ static void on_start(void *state, const void *args) {
     return;
   }
   tb_snapshot();
-  TB_THEN(tb_after(TB_SECOND * 600), tick);
+  TB_THEN(tb_after(TB_SECOND * 600, NULL), tick);
 }
 
 static void inspect(const void *state, tb_inspector *out) {

@@ -6,6 +6,7 @@
 
 #include "snapshot/document.h"
 
+#include <inttypes.h>
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stdint.h>

@@ -91,7 +91,7 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       TEST(counts_take_commas_and_underscores), TEST(durations_take_the_usual_spellings),
       TEST(every_form_of_turn_is_understood),   TEST(anything_else_is_refused),
-      TEST(numbers_are_written_for_people),
+      TEST(numbers_are_written_for_people),     TEST(sizes_take_the_usual_spellings),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
