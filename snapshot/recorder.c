@@ -274,7 +274,6 @@ static enum status run(struct recorder *recorder, const char *path) {
 
 /* A full disk is no reason not to run the service. */
 static enum status unless_disk_is_full(const char *folder) {
-
   return errno == ENOSPC || errno == EDQUOT ? STATUS_OK : FAIL(STATUS_USAGE, "cannot make %s: %m", folder);
 }
 

@@ -129,7 +129,7 @@ static void what_a_reader_uses_stays_until_it_is_done(void **state) {
 static void a_reader_that_stays_makes_a_gap_and_not_a_larger_folder(void **state) {
   struct job job = START_SERVICE("busy", "--max-size", "24M");
   struct recording reader;
-  json_t *info;
+  json_t *info = await_recording("rec", 1, 0);
   assert_int_equal(recording_open(&reader, "rec"), STATUS_OK);
   AWAIT_INFO(info, strstr(dump(info), "while the oldest turns were being read"));
   assert_true(disk_use("rec") <= 24 * MEBIBYTE);
@@ -185,9 +185,10 @@ static void use_treacherous_criu(void) {
 }
 
 static void no_history_is_removed_for_a_snapshot_that_does_not_restore(void **state) {
-  write_text("treacherous", text("#!/bin/sh\n'%s' \"$@\" || exit\n[ \"$1\" = dump ] && [ -e spoil ] || exit 0\n"
+  const char *criu = text_at(TURNBACK_JSON("doctor"), "criu");
+  write_text("treacherous", text("#!/bin/sh\n[ \"$1\" = dump ] && [ -e spoil ] || exec '%s' \"$@\"\n'%s' \"$@\"\n"
                                  "for word; do case $word in --images-dir=*) rm \"${word#*=}\"/mm-*.img;; esac; done\n",
-                                 text_at(TURNBACK_JSON("doctor"), "criu")));
+                                 criu, criu));
   struct job job = start_service(use_treacherous_criu, "", ARGV("--snapshot-every", "1h", "--keep", "1ms"));
   uint64_t turn = take_snapshot();
   json_t *info;
