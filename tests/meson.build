@@ -93,8 +93,10 @@ foreach each : tests
   endif
 endforeach
 
-memory = executable('memory', 'bench/memory.c', c_args: handler_args, link_with: support, dependencies: test_dependencies)
-benchmark('memory', memory, kwargs: common)
+foreach name : ['memory', 'snapshot_size']
+  program = executable(name, 'bench' / name + '.c', c_args: handler_args, link_with: support, dependencies: test_dependencies)
+  benchmark(name, program, kwargs: common)
+endforeach
 
 # Any compiler checks the fuzz targets. Only the build that scripts/fuzz sets up can link them.
 foreach name : ['manifest', 'trace', 'turn_name']
