@@ -33,6 +33,8 @@ static enum status gather(struct facts *facts) {
   facts->snapshots = tb__allocate(contents->snapshot_count * sizeof *facts->snapshots);
   for (size_t i = 0; i < contents->snapshot_count; i++)
     TRY(snapshot_describe(recording->folder, contents->snapshots[i], &facts->snapshots[i]));
+  if (contents->snapshot_count) /* the oldest has inherited what it shared with those that are gone */
+    facts->snapshots[0].bytes = facts->snapshots[0].alone;
   facts->snapshot_bytes =
       folder_bytes(recording->folder, SNAPSHOTS_FOLDER) + folder_bytes(recording->folder, PAGES_FOLDER);
   facts->file_bytes = folder_bytes(recording->folder, FILES_FOLDER);

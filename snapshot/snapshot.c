@@ -23,7 +23,8 @@ enum status snapshot_describe(int recording, uint64_t turn, struct snapshot *sna
   *snapshot = (struct snapshot){.turn = turn,
                                 .time = (int64_t)json_count(document, "time"),
                                 .pause = (int64_t)json_count(document, "pause"),
-                                .bytes = json_count(document, "bytes")};
+                                .bytes = json_count(document, "bytes"),
+                                .alone = json_count(document, "alone")};
   return STATUS_OK;
 }
 

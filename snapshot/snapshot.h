@@ -9,6 +9,7 @@ struct snapshot {
   uint64_t turn;       /* the first after it */
   int64_t time, pause; /* in nanoseconds */
   uint64_t bytes;      /* what it added to the recording */
+  uint64_t alone;      /* what it would take as the only one */
 };
 
 enum status snapshot_describe(int recording, uint64_t turn, struct snapshot *snapshot);

@@ -1,10 +1,6 @@
 /* How little of a large heap that changes slowly each later snapshot stores. */
 #include "tests/support/recordings.h"
 
-static int ascending(const void *a, const void *b) {
-  return (*(const uint64_t *)a > *(const uint64_t *)b) - (*(const uint64_t *)a < *(const uint64_t *)b);
-}
-
 static void the_median_later_snapshot_takes_at_most_a_twentieth_of_the_first(void **state) {
   EXPECT(0, TURNBACK("record", "-o", "rec", "--snapshot-every", "1s", BANK, "--ballast", "200", "--seconds", "30"));
   json_t *info = TURNBACK_JSON("info", "rec");
@@ -13,7 +9,7 @@ static void the_median_later_snapshot_takes_at_most_a_twentieth_of_the_first(voi
   assert_in_range(count, 5, COUNT(bytes));
   for (size_t i = 0; i < count; i++)
     bytes[i] = count_at(json_array_get(at(info, "snapshots"), i), "bytes");
-  qsort(bytes + 1, count - 1, sizeof *bytes, ascending);
+  qsort(bytes + 1, count - 1, sizeof *bytes, compare_numbers);
   uint64_t median = bytes[1 + (count - 1) / 2];
   printf("%zu snapshots: the first %.1f MiB, the median of the rest %.1f MiB; %.1f%%\n", count,
          (double)bytes[0] / MEBIBYTE, (double)median / MEBIBYTE, 100.0 * (double)median / (double)bytes[0]);

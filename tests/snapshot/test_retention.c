@@ -176,7 +176,9 @@ static void a_page_is_stored_once_and_freed_with_its_last_snapshot(void **state)
     await_recording("rec", (turn = take_snapshot()) + 8, 0);
   AWAIT_INFO(info, count_at(info, "first_turn") == turn);
   struct result live = stop_service(job);
-  assert_in_range(count_at(TURNBACK_JSON("info", "rec"), "bytes.snapshots"), 8 * MEBIBYTE, 9 * MEBIBYTE);
+  info = TURNBACK_JSON("info", "rec");
+  assert_in_range(count_at(info, "bytes.snapshots"), 8 * MEBIBYTE, 9 * MEBIBYTE);
+  assert_in_range(count_at(json_array_get(at(info, "snapshots"), 0), "bytes"), 8 * MEBIBYTE, 9 * MEBIBYTE);
   assert_replays_as_live("rec", live.out);
 }
 
