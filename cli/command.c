@@ -3,6 +3,7 @@
 #include "timetravel/units.h"
 
 #include <getopt.h>
+#include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -32,8 +33,8 @@ static size_t option_for(const struct command *command, int code) {
 
 static enum status check_operands(const struct command *command, int count, char **operands) {
   int wanted = command->operand_count;
-  if (wanted >= 0 && count > wanted)
-    tb__set_failure("'%s' is one argument too many", operands[wanted]);
+  if (wanted >= 0 && count - wanted > command->optional_count)
+    tb__set_failure("'%s' is one argument too many", operands[wanted + command->optional_count]);
   else if (count < (wanted < 0 ? 1 : wanted))
     tb__set_failure("%s needs %s", command->name, command->operands);
   else
@@ -83,6 +84,14 @@ enum status size_option(const char *name, const char *value, uint64_t least, uin
     return FAIL(STATUS_USAGE, "--%s takes a size of at least %uM, such as 64M or 1.5G, not '%s'", name,
                 (unsigned)(least >> 20), value);
   return STATUS_OK;
+}
+
+enum status count_option(const char *name, const char *value, uint64_t most, uint64_t *count) {
+  if (!value || (parse_count(value, count) && *count && *count <= most))
+    return STATUS_OK;
+  if (most == UINT64_MAX)
+    return FAIL(STATUS_USAGE, "--%s takes a number above zero, not '%s'", name, value);
+  return FAIL(STATUS_USAGE, "--%s takes a number from 1 to %" PRIu64 ", not '%s'", name, most, value);
 }
 
 enum status need_output(const struct command *command, const char *value) {

@@ -22,14 +22,15 @@ struct command {
   const char *name, *summary;
   const char *operands; /* for the usage line */
   int operand_count;    /* -1: a program and its own arguments */
+  int optional_count;   /* how many more it can take */
   const char *details, *example;
   struct option_spec options[OPTIONS_MAX];
   /* Fails with a message, or succeeds and may set an exit code of its own. */
   enum status (*run)(const struct arguments *arguments, int *exit_code);
 };
 
-extern const struct command record_command, info_command, replay_command, goto_command, log_command, snapshot_command,
-    pack_command, unpack_command, verify_command, doctor_command;
+extern const struct command record_command, info_command, replay_command, goto_command, log_command, why_command,
+    find_command, debug_command, snapshot_command, pack_command, unpack_command, verify_command, doctor_command;
 
 /* `argv[0]` is the command's name. Sets `*helped` if all that was wanted was its help, now printed. */
 enum status parse_arguments(const struct command *command, int argc, char **argv, struct arguments *arguments,
@@ -40,6 +41,9 @@ enum status duration_option(const char *name, const char *value, int64_t *nanose
 
 /* The same, for a size of at least `least`, a whole number of MiB. */
 enum status size_option(const char *name, const char *value, uint64_t least, uint64_t *bytes);
+
+/* The same, for a count from 1 to `most`. */
+enum status count_option(const char *name, const char *value, uint64_t most, uint64_t *count);
 
 /* Fails unless -o was given. */
 enum status need_output(const struct command *command, const char *value);

@@ -90,6 +90,10 @@ static void print_as_json(const struct facts *facts, const char *program) {
                             (json_int_t)facts->data_bytes, "snapshots", (json_int_t)facts->snapshot_bytes, "files",
                             (json_int_t)facts->file_bytes, "total", (json_int_t)facts->total_bytes);
   json_t *outcome = outcome_json(recording);
+  if (recording->last_mark.blame) {
+    json_object_set_new(outcome, "actor", text_to_json(recording->last_mark.actor));
+    json_object_set_new(outcome, "message", text_to_json(recording->last_mark.message));
+  }
   if (recording_suspects(recording) > 1)
     json_object_set_new(outcome, "candidates", json_integer(recording->last_mark.unfinished_count));
   json_auto_t *info =
@@ -133,6 +137,11 @@ static void print_as_text(const struct facts *facts, const char *program) {
        each++)
     printf("  before turn %-14s %s  %10s  paused %.2f ms\n", grouped(each->turn).text, local_time(each->time).text,
            in_bytes(each->bytes).text, (double)each->pause / MILLISECOND);
+  AUTO_FREE char *path = shell_word(recording->path);
+  if (recording_crashed(recording)) {
+    print("next       turnback goto %s crash", path);
+    end_line();
+  }
 }
 
 static enum status run(const struct arguments *arguments, int *exit_code) {

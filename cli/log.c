@@ -30,7 +30,8 @@ static void print_turn(json_t *turn, void *context) {
   end_line();
 }
 
-static enum status list_turns(struct controller *controller, const struct arguments *arguments) {
+static enum status list_turns(struct controller *controller, const struct arguments *arguments, int *exit_code) {
+  (void)exit_code;
   const char *const *values = arguments->values;
   struct listing listing = {.as_json = values[JSON]};
   struct move move = {.message = values[MESSAGE], .log = print_turn, .context = &listing};
@@ -53,9 +54,8 @@ static enum status list_turns(struct controller *controller, const struct argume
 }
 
 static enum status run(const struct arguments *arguments, int *exit_code) {
-  (void)exit_code;
-  return travel((struct controller){.from_start = arguments->values[FROM_START]}, arguments,
-                arguments->values[TURN_TIMEOUT], list_turns);
+  return travel(&(struct controller){.from_start = arguments->values[FROM_START]}, arguments,
+                arguments->values[TURN_TIMEOUT], exit_code, list_turns);
 }
 
 const struct command log_command = {

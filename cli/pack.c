@@ -8,7 +8,8 @@ enum {
   FROM
 };
 
-static enum status pack(struct controller *controller, const struct arguments *arguments) {
+static enum status pack(struct controller *controller, const struct arguments *arguments, int *exit_code) {
+  (void)exit_code;
   uint64_t from, to;
   struct packed packed;
   TRY(locate_range(controller, arguments->values[FROM], NULL, &from, &to));
@@ -23,9 +24,8 @@ static enum status pack(struct controller *controller, const struct arguments *a
 }
 
 static enum status run(const struct arguments *arguments, int *exit_code) {
-  (void)exit_code;
   TRY(need_output(&pack_command, arguments->values[OUTPUT]));
-  return travel((struct controller){0}, arguments, NULL, pack);
+  return travel(&(struct controller){0}, arguments, NULL, exit_code, pack);
 }
 
 const struct command pack_command = {

@@ -1,6 +1,7 @@
 #include "cli/command.h"
 #include "cli/show.h"
 #include "cli/terminal.h"
+#include "snapshot/process.h"
 #include "snapshot/recorder.h"
 #include "snapshot/rotation.h"
 #include "timetravel/units.h"
@@ -60,8 +61,7 @@ static void summarize(const char *folder) {
 
 static enum status read_options(const char *const *values, struct record_request *request) {
   uint64_t workers = 0;
-  if (values[WORKERS] && (!parse_count(values[WORKERS], &workers) || workers < 1 || workers > WORKERS_MAX))
-    return FAIL(STATUS_USAGE, "--workers takes a number from 1 to %d, not '%s'", WORKERS_MAX, values[WORKERS]);
+  TRY(count_option("workers", values[WORKERS], WORKERS_MAX, &workers));
   if (values[ROTATE] && (!parse_count(values[ROTATE], &request->rotate) || request->rotate < ROTATION_MIN))
     return FAIL(STATUS_USAGE, "--rotate takes a number of at least %d, not '%s'", ROTATION_MIN, values[ROTATE]);
   if (values[ROTATE] && !values[OUTPUT])
@@ -89,7 +89,7 @@ static enum status run(const struct arguments *arguments, int *exit_code) {
   TRY(record_program(&request, &result));
   if (result.recorded)
     summarize(folder);
-  *exit_code = WIFSIGNALED(result.wait_status) ? 128 + WTERMSIG(result.wait_status) : WEXITSTATUS(result.wait_status);
+  *exit_code = shell_exit_code(result.wait_status);
   return STATUS_OK;
 }
 

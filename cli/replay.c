@@ -1,6 +1,7 @@
 #include "cli/show.h"
 #include "cli/terminal.h"
 #include "cli/travel.h"
+#include "timetravel/reproduce.h"
 #include "timetravel/units.h"
 
 enum {
@@ -11,11 +12,12 @@ enum {
   TURN_TIMEOUT
 };
 
-static enum status reproduce(struct controller *controller, const struct arguments *arguments) {
+static enum status replay(struct controller *controller, const struct arguments *arguments, int *exit_code) {
+  (void)exit_code;
   uint64_t from, to;
   TRY(locate_range(controller, arguments->values[FROM], arguments->values[TO], &from, &to));
   hide_progress_if_output_shows();
-  TRY(controller_reproduce(controller, from, to));
+  TRY(reproduce(controller, from, to));
   AUTO_FREE char *ending = to > controller->recording.last_turn
                                ? outcome_in_words(&controller->recording)
                                : tb__format("stopped before turn %s", grouped(to).text);
@@ -26,10 +28,9 @@ static enum status reproduce(struct controller *controller, const struct argumen
 }
 
 static enum status run(const struct arguments *arguments, int *exit_code) {
-  (void)exit_code;
   const char *const *values = arguments->values;
-  return travel((struct controller){.program = values[PROGRAM], .from_start = values[FROM_START]}, arguments,
-                values[TURN_TIMEOUT], reproduce);
+  return travel(&(struct controller){.setting.program = values[PROGRAM], .from_start = values[FROM_START]}, arguments,
+                values[TURN_TIMEOUT], exit_code, replay);
 }
 
 const struct command replay_command = {

@@ -7,6 +7,9 @@
 /* account7:42 <- withdraw(amount: 5) from teller2 */
 void show_turn(const json_t *turn);
 
+/* As JSON. It may be NULL. */
+void show_value(const json_t *value);
+
 /* balance: 12, owner: "Ada" */
 void show_members(const json_t *object);
 

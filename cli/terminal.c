@@ -3,12 +3,15 @@
 #include "snapshot/document.h"
 #include "timetravel/units.h"
 
+#include <signal.h>
 #include <stdarg.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 static bool progress_shown, progress_hidden;
+static _Atomic bool interrupt_came;
 
 static void put_safely(FILE *out, const char *format, va_list arguments) {
   AUTO_FREE char *text = NULL;
@@ -36,7 +39,20 @@ static void show_progress(const char *activity, uint64_t done, uint64_t total) {
     fprintf(stderr, "%s...", activity);
 }
 
-const struct observer terminal = {.warn = say, .progress = show_progress};
+static void note_interrupt(int number) {
+  (void)number;
+  interrupt_came = true;
+}
+
+void catch_interrupts(void) {
+  sigaction(SIGINT, &(struct sigaction){.sa_handler = note_interrupt}, NULL);
+}
+
+static bool take_interrupt(void) {
+  return atomic_exchange(&interrupt_came, false);
+}
+
+const struct observer terminal = {.warn = say, .progress = show_progress, .interrupted = take_interrupt};
 
 void hide_progress_if_output_shows(void) {
   progress_hidden = isatty(STDOUT_FILENO);

@@ -10,6 +10,9 @@
 /* Warns on standard error, and shows progress there if it is a terminal. */
 extern const struct observer terminal;
 
+/* From now on, Ctrl-C only interrupts the work in hand. */
+void catch_interrupts(void);
+
 /* For a command whose standard output streams: progress would be mixed into it, if both go to the terminal. */
 void hide_progress_if_output_shows(void);
 

@@ -2,25 +2,31 @@
 
 #include "cli/terminal.h"
 
-/* Takes the failure's message, so that it comes first. */
-static void tell_with_backtrace(const json_t *lines) {
+void tell_of_failure(struct controller *controller) {
+  json_t *lines = controller->setting.backtrace;
   say("%s", tb__failure());
   tb__set_failure("%s", "");
   for (size_t i = 0; i < json_array_size(lines); i++)
     say("  #%zu %s", i, json_string_value(json_array_get(lines, i)));
+  json_array_clear(lines);
 }
 
-enum status travel(struct controller controller, const struct arguments *arguments, const char *turn_timeout,
-                   enum status (*work)(struct controller *, const struct arguments *)) {
-  controller.observer = &terminal;
-  TRY(duration_option("turn-timeout", turn_timeout, &controller.patience));
-  enum status status = controller_open(&controller, arguments->operands[0]);
+enum status travel(struct controller *controller, const struct arguments *arguments, const char *turn_timeout,
+                   int *exit_code, travel_work *work) {
+  controller->setting.observer = &terminal;
+  TRY(duration_option("turn-timeout", turn_timeout, &controller->setting.patience));
+  enum status status = controller_open(controller, arguments->operands[0]);
   if (status == STATUS_OK)
-    status = work(&controller, arguments);
-  if (json_array_size(controller.replay.backtrace))
-    tell_with_backtrace(controller.replay.backtrace);
-  controller_close(&controller);
+    status = work(controller, arguments, exit_code);
+  if (status != STATUS_OK && json_array_size(controller->setting.backtrace))
+    tell_of_failure(controller);
+  controller_close(controller);
   return status;
+}
+
+enum status keep_checkpoints(struct controller *controller, const char *memory) {
+  controller->checkpoints.budget = default_checkpoint_budget();
+  return size_option("memory", memory, (uint64_t)1 << 20, &controller->checkpoints.budget);
 }
 
 enum status locate_range(struct controller *controller, const char *from_text, const char *to_text, uint64_t *from,

@@ -14,9 +14,21 @@
   "A TURN is a number (1200345 or 1,200,345), an actor's own turn (account7:42), first, last, last-100,\n" \
   "end, crash, or a time (@14:03:22, @2026-12-20T14:03:22Z, @-5s)."
 
+#define MEMORY_OPTION \
+  { "memory", "SIZE", "how much the checkpoints may take (default: a quarter of this machine's)" }
+
+/* As a command's `run`. */
+typedef enum status travel_work(struct controller *controller, const struct arguments *arguments, int *exit_code);
+
 /* Opens the recording that is the first operand, calls `work`, and closes it. */
-enum status travel(struct controller controller, const struct arguments *arguments, const char *turn_timeout,
-                   enum status (*work)(struct controller *, const struct arguments *));
+enum status travel(struct controller *controller, const struct arguments *arguments, const char *turn_timeout,
+                   int *exit_code, travel_work *work);
+
+/* Before that: has the controller keep checkpoints, within --memory if that was given. */
+enum status keep_checkpoints(struct controller *controller, const char *memory);
+
+/* Says what failed, with the replay's stack if it sent that, and leaves the message empty. */
+void tell_of_failure(struct controller *controller);
 
 /* Finds two turns, either of which may be NULL for the first or the end, and checks their order. */
 enum status locate_range(struct controller *controller, const char *from_text, const char *to_text, uint64_t *from,

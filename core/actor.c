@@ -93,9 +93,11 @@ void tb__actor_retire(struct worker *worker, struct actor *actor) {
     tb__sources_disown(actor);
   if (worker->seam && worker->seam->actor_stops)
     worker->seam->actor_stops(worker, actor);
-  if (worker->serial)
-    for (struct envelope *envelope; (envelope = mailbox_take(&actor->mailbox)); envelope_free(worker, envelope))
-      tb__drop_undeliverable(worker, envelope);
+  for (struct envelope *envelope; worker->serial && (envelope = mailbox_take(&actor->mailbox));) {
+    envelope->stamp = larger(envelope->stamp, worker->stamp);
+    tb__drop_undeliverable(worker, envelope);
+    envelope_free(worker, envelope);
+  }
 
   if (actor->state)
     pool_give(worker->pools, pool_kind_for(actor->class->state_size), actor->state);

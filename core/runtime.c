@@ -4,6 +4,7 @@
 #include "core/outbox.h"
 #include "core/scheduler.h"
 #include "core/source.h"
+#include "core/turn.h"
 
 #include <errno.h>
 #include <sched.h>
@@ -18,7 +19,7 @@ void tb__outside_turn(const char *function) {
             function);
 }
 
-static unsigned usable_cores(void) {
+unsigned tb__usable_cores(void) {
   cpu_set_t cores;
   return sched_getaffinity(0, sizeof cores, &cores) == 0 ? (unsigned)smaller(CPU_COUNT(&cores), WORKERS_MAX)
                                                          : WORKERS_MAX;
@@ -34,7 +35,7 @@ static enum status choose_workers(const tb_options *options, unsigned *workers) 
     *workers = (unsigned)count;
     return STATUS_OK;
   }
-  *workers = options && options->workers ? options->workers : usable_cores();
+  *workers = options && options->workers ? options->workers : tb__usable_cores();
   if (*workers > WORKERS_MAX)
     return FAIL(STATUS_USAGE, "tb_run was asked for %u workers; the most is %d", *workers, WORKERS_MAX);
   return STATUS_OK;
@@ -55,7 +56,7 @@ enum status tb__runtime_open(const tb_class *actor_class, const void *state, con
   memset(all, 0, workers * sizeof *all);
   for (unsigned i = 0; i < workers; i++) {
     all[i].index = i;
-    all[i].checking = wants_checks(options);
+    all[i].after_handler = wants_checks(options) ? tb__turn_check : NULL;
   }
   struct actor *first = tb__actor_first(all, actor_class, state);
   tb__runtime = (struct runtime){.workers = all, .worker_count = workers, .first_actor = first};

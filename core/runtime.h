@@ -34,7 +34,8 @@ struct worker {
   struct actor *performer; /* whose system call is in `perform` */
   bool stopping;
   bool serial; /* the only worker: nothing is scheduled, and messages to stopped actors are dropped at once */
-  bool checking;
+  /* Runs between the handler and `destroy`; or NULL. */
+  void (*after_handler)(struct worker *worker, const struct actor *actor);
   unsigned index;
   struct loan *loans;
   size_t loan_count, loan_room;
@@ -68,6 +69,8 @@ extern _Thread_local struct worker *tb__worker __attribute__((tls_model("initial
 /* Makes the workers and the first actor, with tb_start in its mailbox. `workers`, unless 0, overrides the rest. */
 enum status tb__runtime_open(const tb_class *actor_class, const void *state, const tb_options *options,
                              unsigned workers);
+
+unsigned tb__usable_cores(void);
 
 /* A thread with the stack that turns get. */
 pthread_t tb__start_turn_thread(void *(*function)(void *), void *argument);

@@ -11,6 +11,7 @@ enum status {
   STATUS_DIVERGED = 3,
   STATUS_DAMAGED = 4,
   STATUS_MACHINE = 5,
+  STATUS_INTERRUPTED = 130, /* by the user */
 };
 
 /* How every message of damage starts. */

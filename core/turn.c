@@ -48,17 +48,18 @@ static void reply_by_default(struct worker *worker, struct envelope *envelope) {
     tb__resolve(worker, envelope->reply, NULL, NULL);
 }
 
-static void check(struct worker *worker, const struct actor *actor, const struct envelope *envelope) {
+void tb__turn_check(struct worker *worker, const struct actor *actor) {
   const char *fault = actor->class->check ? actor->class->check(actor->state) : NULL;
   if (!fault)
     return;
   if (worker->seam && worker->seam->check_fails)
     worker->seam->check_fails(worker);
-  tb__fatal("%s failed its check after %s: %s", actor_name(actor), envelope->message->name, fault);
+  tb__fatal("%s failed its check after %s: %s", actor_name(actor), worker->envelope->message->name, fault);
 }
 
 void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *envelope) {
   unsigned method = method_for(worker, actor->class, envelope->message);
+  worker->envelope = envelope;
   if (worker->seam)
     worker->seam->turn_begins(worker, actor, envelope, method);
   if (UNLIKELY(!method))
@@ -67,7 +68,6 @@ void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *e
 
   worker->actor = actor;
   worker->actor_id = envelope->receiver;
-  worker->envelope = envelope;
   worker->sent = 0;
   actor->turns++;
   if (UNLIKELY(envelope->message->kinds & FIELD_BIT(TB_RESOLVER_)))
@@ -77,8 +77,8 @@ void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *e
 
   if (envelope->reply)
     reply_by_default(worker, envelope);
-  if (UNLIKELY(worker->checking))
-    check(worker, actor, envelope);
+  if (UNLIKELY(worker->after_handler))
+    worker->after_handler(worker, actor);
   if (UNLIKELY(worker->stopping) && actor->class->destroy)
     actor->class->destroy(actor->state);
   if (worker->seam)

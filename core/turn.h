@@ -21,6 +21,9 @@ static inline unsigned method_for(struct worker *worker, const tb_class *actor_c
 /* Runs the turn and flushes its outbox. The envelope is left spent, for the caller to free. */
 void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *envelope);
 
+/* Aborts if the actor fails its check. */
+void tb__turn_check(struct worker *worker, const struct actor *actor);
+
 /* Has one reference to a promise or blob dropped when this turn ends. */
 void tb__lend(struct worker *worker, void *handle, bool is_blob);
 

@@ -7,6 +7,8 @@
 
 #include "tracer/wire.h"
 
+#include <signal.h>
+
 #define CONTROL_VERSION 1
 #define CONTROL_RECORD_MAX ((size_t)1 << 30)
 
@@ -17,21 +19,29 @@ enum control_kind {
   CONTROL_STATE = 3,
   CONTROL_LOOKUP = 4,
   CONTROL_FINISH = 5,
-  /* From the replay. Any number of these three come before a command's answer. */
+  CONTROL_FORK = 6,
+  CONTROL_LIST = 7,
+  CONTROL_SEARCH = 8,
+  /* From the replay. Any number of these come before a command's answer. */
   CONTROL_TURN = 64,
   CONTROL_ACTOR = 65,
   CONTROL_ATTEMPT = 66,
+  CONTROL_ITEMS = 67,
+  CONTROL_CAUSES = 68,
   /* Answers. */
   CONTROL_HELLO = 96,
   CONTROL_DONE = 97,
   CONTROL_POSITION = 98,
   CONTROL_FOUND = 99,
   CONTROL_FAILED = 100,
+  CONTROL_HIT = 101,
+  CONTROL_CRASHED = 102,
 };
 
-/* The descriptors that come with CONTROL_OPEN. */
+/* The descriptors that come with CONTROL_OPEN and CONTROL_FORK. */
 enum {
   FD_RECORDING,
+  FD_SOCKET = FD_RECORDING,
   FD_GAUGE,
   FD_STDOUT,
   FD_STDERR,
@@ -42,7 +52,50 @@ enum run_flag {
   RUN_OUTPUT = 1,  /* let the program's output through */
   RUN_LOG = 2,     /* send CONTROL_TURN before each turn that the filters pass */
   RUN_ATTEMPT = 4, /* try unfinished turns, each in a fork, and send CONTROL_ATTEMPT; otherwise they are stepped over */
+  RUN_CAUSES = 8,  /* send the cause of each turn, in CONTROL_CAUSES */
+  RUN_CRASH = 16,  /* if a turn ends the process, answer with CONTROL_CRASHED */
 };
+
+/* A cause is one of these, plus CAUSE_KINDS times how many turns before it was. */
+enum cause_kind {
+  CAUSE_OUTSIDE = 0,
+  CAUSE_EARLIER = 1, /* than the snapshot */
+  CAUSE_SEND = 2,
+  CAUSE_PROMISE = 3,
+  CAUSE_SPAWN = 4, /* a send, by the turn that spawned the receiver */
+  CAUSE_KINDS = 8,
+};
+
+enum list_kind {
+  LIST_ACTORS = 0,
+  LIST_MAILBOX = 1,
+  LIST_PROMISES = 2,
+  LIST_LAYOUT = 3,
+};
+
+enum search_flag {
+  SEARCH_LAST = 1,    /* go on to the target, and give the last hit */
+  SEARCH_ALREADY = 2, /* a condition that holds at the start is a hit */
+  SEARCH_CAREFUL = 4, /* look in a fork each time */
+};
+
+enum condition_kind {
+  CONDITION_TURN = 0,    /* the actor takes the message */
+  CONDITION_CHANGED = 1, /* the field changes */
+  CONDITION_WHERE = 2,   /* the comparison comes to hold */
+  CONDITION_CHECK = 3,   /* the check comes to fail */
+};
+
+/* A comparison is the set of outcomes for which it holds. */
+enum order_bit {
+  ORDER_LESS = 1,
+  ORDER_EQUAL = 2,
+  ORDER_GREATER = 4,
+  ORDER_UNLIKE = 8, /* a text and a number, say */
+};
+
+/* The controller sends this to end a call of `inspect` or `check` that goes on for too long. */
+#define LOOK_SIGNAL SIGALRM
 
 /* What came of trying a turn that did not end in the recording. */
 enum attempt {
@@ -59,6 +112,8 @@ struct gauge {
   _Atomic uint64_t actor; /* whose turn was prepared last */
   _Atomic uint64_t attempt;
   char actor_name[256];
+  _Atomic uint64_t running; /* equals `turn` while that is under way */
+  _Atomic uint64_t look;    /* the number of the call of `inspect` or `check` that is under way, or 0 */
 };
 
 /* A stream of records, each a 32-bit kind, a 32-bit size and that many bytes of wire.h's coding. */

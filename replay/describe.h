@@ -2,12 +2,20 @@
 #ifndef REPLAY_DESCRIBE_H
 #define REPLAY_DESCRIBE_H
 
+#include "core/inspect.h"
 #include "replay/serial.h"
 
-/* The prepared turn. */
+/* Writes what it is shown, as items. */
+tb_inspector tb__item_writer(struct writer *out);
+
+/* The turn in which the actor would take that message, if it were next. */
+void tb__describe_message(struct writer *out, const struct serial *serial, const struct actor *actor,
+                          const struct envelope *envelope);
+
+/* The prepared turn, with its number. */
 void tb__describe_turn(struct writer *out, const struct serial *serial);
 
-/* An actor that has `inspect` or `check`. */
+/* An actor that has `inspect` or `check`. The guard is installed. */
 void tb__describe_actor(struct writer *out, const struct actor *actor);
 
 #endif

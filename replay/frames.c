@@ -9,15 +9,18 @@
 struct walk {
   struct writer *out;
   unsigned frames;
+  bool begun;
 };
 
 static _Unwind_Reason_Code write_frame(struct _Unwind_Context *context, void *argument) {
   struct walk *walk = argument;
   int interrupted;
-  uintptr_t address = _Unwind_GetIPInfo(context, &interrupted) - 1; /* inside the call, and not after it */
+  uintptr_t address = _Unwind_GetIPInfo(context, &interrupted);
+  address -= !interrupted; /* inside the call, and not after it */
+  walk->begun |= interrupted;
   Dl_info unused;
   struct link_map *file;
-  if ((interrupted || walk->frames) &&
+  if (walk->begun &&
       dladdr1((void *)address, &unused, (void **)&file, RTLD_DL_LINKMAP)) { /* NOLINT(performance-no-int-to-ptr) */
     tb__write_text(walk->out, file->l_name);
     tb__write_number(walk->out, address - file->l_addr);
@@ -26,6 +29,6 @@ static _Unwind_Reason_Code write_frame(struct _Unwind_Context *context, void *ar
   return walk->frames < FRAMES_MAX ? _URC_NO_REASON : _URC_END_OF_STACK;
 }
 
-void tb__write_interrupted_frames(struct writer *out) {
-  _Unwind_Backtrace(write_frame, &(struct walk){.out = out});
+void tb__write_frames(struct writer *out, bool interrupted) {
+  _Unwind_Backtrace(write_frame, &(struct walk){.out = out, .begun = !interrupted});
 }

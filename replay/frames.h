@@ -4,8 +4,8 @@
 
 #include "tracer/wire.h"
 
-/* From a signal's handler: writes, for each frame that the signal interrupted, innermost first, the path of its file
- * ("" for the program) and its address within that. */
-void tb__write_interrupted_frames(struct writer *out);
+/* Writes, for each frame, innermost first, the path of its file ("" for the program) and its address within that. With
+ * `interrupted`, this is a signal's handler, and only the frames below the signal count. */
+void tb__write_frames(struct writer *out, bool interrupted);
 
 #endif

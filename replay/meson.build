@@ -1,4 +1,5 @@
 library_sources += files(
+  'answers.c',
   'backlog.c',
   'control.c',
   'describe.c',
@@ -6,8 +7,13 @@ library_sources += files(
   'engine.c',
   'filter.c',
   'frames.c',
+  'guard.c',
+  'listing.c',
   'merge.c',
+  'moves.c',
   'seal.c',
+  'search.c',
   'serial.c',
+  'sight.c',
   'table.c',
 )

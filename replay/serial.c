@@ -57,6 +57,9 @@ static uint64_t actor_spawns(struct worker *worker, struct actor *actor, uint64_
     tb__diverge_in_turn(serial, &step, "it spawned %s", actor_name(actor));
   if (UNLIKELY(!step.child || tb__table_put(&serial->actors, (struct table_key){step.child, 0}, actor, id_of)))
     serial->halt(tb__segment_damaged(&serial->merge.segment, "gives two actors one id"));
+  actor->stamp = worker->stamp;
+  if (UNLIKELY(serial->spawned))
+    serial->spawned(actor);
   return step.child;
 }
 
@@ -176,7 +179,19 @@ void tb__serial_prepare(struct serial *serial) {
   serial->envelope = envelope;
 }
 
+uint64_t tb__serial_cause(const struct serial *serial) {
+  const struct envelope *envelope = serial->envelope;
+  if (envelope->kind == ENVELOPE_EXTERNAL || !(envelope->stamp & REPLAYED_STAMP))
+    return envelope->kind == ENVELOPE_EXTERNAL ? CAUSE_OUTSIDE : CAUSE_EARLIER;
+  enum cause_kind kind = !serial->actor->turns && serial->actor->stamp == envelope->stamp ? CAUSE_SPAWN
+                         : envelope_has_route(envelope)                                   ? CAUSE_PROMISE
+                                                                                          : CAUSE_SEND;
+  return (serial->turn - (envelope->stamp & ~REPLAYED_STAMP)) * CAUSE_KINDS + kind;
+}
+
 void tb__serial_run(struct serial *serial) {
+  serial->worker->stamp = REPLAYED_STAMP | serial->turn;
+  atomic_store_explicit(&serial->gauge->running, serial->turn, memory_order_relaxed);
   tb__turn_run(serial->worker, serial->actor, serial->envelope);
   envelope_free(serial->worker, serial->envelope);
   move_to(serial, serial->turn + 1);

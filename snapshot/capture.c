@@ -86,7 +86,7 @@ static enum status dump(const struct capture *capture, struct intake *intake) {
 /* CRIU can exit with 0 and leave images that do not restore. History may be removed for this snapshot, so it is tried
  * from the very bytes that were stored. */
 static enum status try_out(const struct capture *capture, const struct snapshot_parts *parts) {
-  struct restored restored;
+  struct kept restored;
   TRY(snapshot_restore(capture->recording, parts, capture->criu, &restored));
   return restored_check_and_end(&restored, CRIU_PATIENCE);
 }

@@ -9,6 +9,7 @@ command_sources += files(
   'hotline.c',
   'job.c',
   'journal.c',
+  'keeper.c',
   'manifest.c',
   'namespace.c',
   'pack.c',

@@ -7,6 +7,7 @@
 struct observer {
   void (*warn)(const char *format, ...) PRINTF(1, 2);
   void (*progress)(const char *activity, uint64_t done, uint64_t total); /* `total` 0: not known; NULL: finished */
+  bool (*interrupted)(void); /* whether the user wants the present work given up; may be NULL */
 };
 
 #endif

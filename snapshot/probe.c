@@ -27,7 +27,7 @@ static enum status dump_self(const struct criu *criu, int images) {
 
 static enum status try_criu(struct criu *criu, char **version) {
   AUTO_CLOSE int images = -1;
-  struct restored restored;
+  struct kept restored;
   free(*version);
   *version = NULL;
   TRY(criu_version(criu->path, version));

@@ -82,6 +82,10 @@ const char *signal_name(int number) {
   return name;
 }
 
+int shell_exit_code(int wait_status) {
+  return WIFSIGNALED(wait_status) ? 128 + WTERMSIG(wait_status) : WEXITSTATUS(wait_status);
+}
+
 const char *describe_wait_status(int wait_status) {
   static char text[64];
   if (WIFSIGNALED(wait_status))

@@ -36,6 +36,9 @@ void end_child(pid_t *pid);
 const char *describe_wait_status(int wait_status);
 const char *signal_name(int number);
 
+/* 128 + N for signal N. */
+int shell_exit_code(int wait_status);
+
 /* `take` is called whenever `fd` can be read, and once more at the end. It must not block. */
 struct stream_reader {
   int fd;

@@ -4,6 +4,7 @@
 
 #include "snapshot/criu.h"
 #include "snapshot/document.h"
+#include "snapshot/keeper.h"
 
 struct restore_request {
   const struct criu *criu;
@@ -13,20 +14,10 @@ struct restore_request {
   int64_t patience;
 };
 
-/* The keeper is process 1 of the namespaces, and the clone's parent. To kill it is to kill all that was restored. */
-struct restored {
-  pid_t keeper;
-  int reports;
-  int socket; /* the clone has the other end */
-};
-
 /* On failure, nothing is left to end or close. */
-enum status restore_clone(const struct restore_request *request, struct restored *restored);
-
-/* Waits for the clone to end, and returns its wait status. */
-int restored_wait(const struct restored *restored);
+enum status restore_clone(const struct restore_request *request, struct kept *restored);
 
 /* Ends it, and fails unless it woke first and spoke. */
-enum status restored_check_and_end(struct restored *restored, int64_t patience);
+enum status restored_check_and_end(struct kept *restored, int64_t patience);
 
 #endif

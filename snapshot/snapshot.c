@@ -100,7 +100,7 @@ static enum status unpack_images(int recording, const struct snapshot_parts *par
 }
 
 static enum status restore_with(int recording, const struct snapshot_parts *parts, const struct criu *criu,
-                                struct restored *restored) {
+                                struct kept *restored) {
   AUTO_CLOSE int folder = -1;
   TRY(namespace_scratch_folder(&folder));
   TRY(unpack_images(recording, parts, folder));
@@ -110,7 +110,7 @@ static enum status restore_with(int recording, const struct snapshot_parts *part
 }
 
 enum status snapshot_restore(int recording, const struct snapshot_parts *parts, const struct criu *criu,
-                             struct restored *restored) {
+                             struct kept *restored) {
   if (criu)
     return restore_with(recording, parts, criu, restored);
   struct criu_candidates candidates = criu_candidates();

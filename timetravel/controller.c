@@ -1,28 +1,42 @@
 #include "timetravel/controller.h"
 
-#include "snapshot/process.h"
-
-#include <signal.h>
-#include <sys/wait.h>
-
 /* A replayed turn that takes this much longer than the longest recorded one is taken never to end. */
 #define PATIENCE_BASE (5 * SECOND)
 #define PATIENCE_FACTOR 20
 
+/* To replay this many turns is taken to be quicker than to restore a snapshot. */
+#define NEAR_TURNS 20000
+
+/* A move goes in stages, each of which leaves this share of the way. */
+#define STAGE_SHARE 4
+
 enum status controller_open(struct controller *controller, const char *path) {
-  controller->replay = (struct replay){.recording = &controller->recording, .observer = controller->observer};
-  controller->from_start |= controller->program != NULL;
+  struct setting *setting = &controller->setting;
+  setting->recording = &controller->recording;
+  controller->from_start |= setting->program != NULL;
   TRY(recording_open(&controller->recording, path));
   if (controller->recording.manifest_damage)
-    controller->observer->warn("%s; using its copy", controller->recording.manifest_damage);
+    setting->observer->warn("%s; using its copy", controller->recording.manifest_damage);
   int64_t longest = (int64_t)smaller(controller->recording.last_mark.longest_turn, INT64_MAX / 2 / PATIENCE_FACTOR);
-  controller->replay.patience = controller->patience ? controller->patience : PATIENCE_BASE + PATIENCE_FACTOR * longest;
+  if (!setting->patience)
+    setting->patience = PATIENCE_BASE + PATIENCE_FACTOR * longest;
   return STATUS_OK;
 }
 
 void controller_close(struct controller *controller) {
   replay_close(&controller->replay);
+  checkpoints_clear(&controller->checkpoints);
+  json_decref(controller->setting.backtrace);
   recording_close(&controller->recording);
+}
+
+void controller_forget(struct controller *controller) {
+  controller->replay = (struct replay){0};
+  controller->checkpoints.count = controller->checkpoints.budget = 0;
+}
+
+uint64_t controller_base(const struct controller *controller, uint64_t turn) {
+  return controller->from_start ? 1 : larger(recording_snapshot_before(&controller->recording, turn), 1);
 }
 
 static bool follows_from_start(const struct recording *recording, uint64_t turn) {
@@ -34,40 +48,116 @@ static enum status cannot_start(const struct recording *recording, uint64_t turn
               recording->first_turn > 1 ? "the start of the recording has been discarded" : "there is a gap before it");
 }
 
-enum status controller_start(struct controller *controller, uint64_t turn) {
-  struct replay *replay = &controller->replay;
-  uint64_t snapshot = controller->from_start ? 0 : recording_snapshot_before(&controller->recording, turn);
-  if (!snapshot && !follows_from_start(&controller->recording, turn))
-    return cannot_start(&controller->recording, turn);
-  if (replay->process && replay->restored_from == snapshot && replay->turn <= turn)
-    return STATUS_OK;
-  replay_close(replay);
-  if (snapshot) {
-    enum status status = replay_from_snapshot(replay, snapshot);
+static enum status start_root(struct controller *controller, uint64_t base, struct replay *root) {
+  if (base > 1) {
+    enum status status = replay_from_snapshot(root, &controller->setting, base);
     if (status != STATUS_MACHINE)
       return status;
     tb__set_failure("the snapshot at turn %" PRIu64 " cannot be restored: %s. `turnback doctor` checks this machine",
-                    snapshot, tb__failure());
-    if (!follows_from_start(&controller->recording, turn))
+                    base, tb__failure());
+    if (!follows_from_start(&controller->recording, base))
       return status;
-    controller->observer->warn("replaying from the start, because %s", tb__failure());
+    controller->setting.observer->warn("replaying from the start, because %s", tb__failure());
     controller->from_start = true;
-    replay_close(replay);
+    replay_close(root);
   }
-  return replay_from_exec(replay, controller->program, false);
+  return replay_from_exec(root, &controller->setting, false);
+}
+
+static enum status timed_fork(struct controller *controller, struct replay *parent, struct replay *fork) {
+  int64_t began = tb__clock(CLOCK_MONOTONIC);
+  enum status status = replay_fork(parent, fork);
+  controller->fork_time = tb__clock(CLOCK_MONOTONIC) - began;
+  controller->toil = 0;
+  fork->spoilt = status != STATUS_OK;
+  return status;
+}
+
+static enum status start_family(struct controller *controller, uint64_t base) {
+  AUTO_REPLAY root = {0};
+  TRY(start_root(controller, base, &root));
+  if (!controller->checkpoints.budget || root.gone) {
+    controller->replay = root;
+    root = (struct replay){0};
+    return STATUS_OK;
+  }
+  TRY(timed_fork(controller, &root, &controller->replay));
+  checkpoints_add(&controller->checkpoints, &root, &controller->replay);
+  return STATUS_OK;
+}
+
+/* Has the replay stand from turn `first` to `turn`. If there is none to go on from, it starts at `base`. */
+static enum status stand_between(struct controller *controller, uint64_t first, uint64_t turn, uint64_t base,
+                                 bool only_that_family) {
+  struct replay *replay = &controller->replay;
+  if (base == 1 && !follows_from_start(&controller->recording, turn))
+    return cannot_start(&controller->recording, turn);
+  struct replay *nearest = checkpoints_find(&controller->checkpoints, first, turn, only_that_family ? base : 0);
+  if (replay->setting && !replay->spoilt && replay->turn >= (nearest ? nearest->turn : first) && replay->turn <= turn &&
+      (!only_that_family || replay_base(replay) == base))
+    return STATUS_OK;
+  replay_close(replay);
+  if (!nearest)
+    return start_family(controller, base);
+  enum status status = timed_fork(controller, nearest, replay);
+  if (status == STATUS_OK || status == STATUS_INTERRUPTED)
+    return status;
+  checkpoints_drop(&controller->checkpoints, nearest); /* something has killed it */
+  return stand_between(controller, first, turn, base, only_that_family);
+}
+
+enum status controller_start(struct controller *controller, uint64_t turn) {
+  uint64_t base = controller_base(controller, turn);
+  return stand_between(controller, base, turn, base, false);
+}
+
+/* A checkpoint is worth its while once it saves more than it costs. */
+static enum status run_stage(struct controller *controller, uint64_t target) {
+  int64_t began = tb__clock(CLOCK_MONOTONIC);
+  TRY(replay_run(&controller->replay, &(struct move){.target = target}));
+  controller->toil += tb__clock(CLOCK_MONOTONIC) - began;
+  if (!controller->checkpoints.budget || controller->toil < 2 * controller->fork_time + MILLISECOND)
+    return STATUS_OK;
+  AUTO_REPLAY checkpoint = {0};
+  TRY(timed_fork(controller, &controller->replay, &checkpoint));
+  checkpoints_add(&controller->checkpoints, &checkpoint, &controller->replay);
+  return STATUS_OK;
+}
+
+static enum status travel_to(struct controller *controller, uint64_t turn) {
+  struct replay *replay = &controller->replay;
+  if (replay->turn == turn && replay->position)
+    return STATUS_OK;
+  replay->start = replay->turn;
+  replay->goal = turn;
+  enum status status = STATUS_OK;
+  for (uint64_t left = turn - replay->turn;
+       status == STATUS_OK && controller->checkpoints.budget && (left /= STAGE_SHARE);)
+    status = run_stage(controller, turn - left);
+  status = status == STATUS_OK ? run_stage(controller, turn) : status;
+  replay->goal = 0;
+  return status;
 }
 
 enum status controller_goto(struct controller *controller, uint64_t turn) {
-  TRY(controller_start(controller, turn));
-  return replay_run(&controller->replay, &(struct move){.target = turn});
+  uint64_t base = controller_base(controller, turn), near = controller->checkpoints.budget ? NEAR_TURNS : 0;
+  uint64_t first = larger(base - smaller(base, near), recording_span(&controller->recording, turn)->first_turn);
+  TRY(stand_between(controller, first, turn, base, false));
+  return travel_to(controller, turn);
+}
+
+enum status controller_goto_from(struct controller *controller, uint64_t base, uint64_t turn) {
+  base = controller->from_start ? 1 : base;
+  TRY(stand_between(controller, base, turn, base, true));
+  return travel_to(controller, turn);
 }
 
 enum status controller_play(struct controller *controller, uint64_t from, const struct move *move) {
   const struct recording *recording = &controller->recording;
   TRY(replay_run(&controller->replay, move));
   for (const struct span *next; (next = recording_next_span(recording, from)) && next->first_turn < move->target;) {
-    controller->observer->warn("turns %" PRIu64 " to %" PRIu64 " are missing, because %s", next[-1].gap.turn,
-                               next->first_turn - 1, next[-1].gap.reason);
+    controller->setting.observer->warn("turns %" PRIu64 " to %" PRIu64 " are missing, because %s", next[-1].gap.turn,
+                                       next->first_turn - 1, next[-1].gap.reason);
     TRY(controller_start(controller, from = next->first_turn));
     TRY(replay_run(&controller->replay, move));
   }
@@ -78,86 +168,17 @@ enum status controller_play(struct controller *controller, uint64_t from, const 
 
 enum status controller_look(struct controller *controller, json_t **view) {
   struct replay *replay = &controller->replay;
-  json_auto_t *list = json_array(), *failed_checks = json_array();
-  struct actor_states states = {list, failed_checks};
-  TRY(replay_state(replay, &states));
+  AUTO_STATES states = states_new();
+  json_t *backtrace = NULL;
+  TRY(replay_state(replay, NULL, &states));
+  if (replay->turn == controller->recording.last_turn && controller->recording.last_mark.blame)
+    TRY(replay_crash(replay, &backtrace));
   *view = json_copy(replay->position);
   json_object_set_new(*view, "restored_from",
                       replay->restored_from ? json_integer((json_int_t)replay->restored_from) : json_null());
-  json_object_set_new(*view, "replayed_turns",
-                      json_integer((json_int_t)(replay->turn - larger(replay->restored_from, 1))));
-  json_object_set(*view, "failed_checks", failed_checks);
-  json_object_set_new(*view, "state", states_by_name(&states));
+  json_object_set_new(*view, "replayed_turns", json_integer((json_int_t)(replay->turn - replay_base(replay))));
+  if (backtrace)
+    json_object_set_new(*view, "backtrace", backtrace);
+  states_into_view(&states, *view);
   return STATUS_OK;
-}
-
-/* Any other signal comes from outside, and is not the program's to reproduce. */
-static bool ended_by_itself(int wait_status) {
-  int number = WIFSIGNALED(wait_status) ? WTERMSIG(wait_status) : 0;
-  return !number || number == SIGSEGV || number == SIGBUS || number == SIGFPE || number == SIGILL ||
-         number == SIGABRT || number == SIGTRAP;
-}
-
-static enum status ended_otherwise(const struct replay *replay, const char *instead) {
-  AUTO_FREE char *happened = tb__format("%s", instead);
-  AUTO_FREE char *what = tb__format("when recorded, the program %s, but now it %s",
-                                    describe_wait_status(replay->recording->wait_status), happened);
-  return replay_diverged(replay, what);
-}
-
-static enum status compare_endings(const struct replay *replay, int wait_status) {
-  bool same = (wait_status & ~WCOREFLAG) == replay->recording->wait_status;
-  return same ? STATUS_OK : ended_otherwise(replay, describe_wait_status(wait_status));
-}
-
-static enum status check_crash(const struct replay *replay) {
-  enum blame blame = replay->recording->last_mark.blame;
-  enum attempt result = replay->attempt.result;
-  if (blame == BLAME_NONE || replay->attempt.turn != replay->recording->last_turn)
-    return STATUS_OK;
-  if (result == ATTEMPT_ABANDONED)
-    return blame == BLAME_CALL ? STATUS_OK : ended_otherwise(replay, "goes on to a system call or a spawn");
-  return result == ATTEMPT_DIED ? compare_endings(replay, replay->attempt.wait_status)
-                                : ended_otherwise(replay, "gets to the end of the turn");
-}
-
-static enum status check_ending(struct replay *replay) {
-  const struct recording *recording = replay->recording;
-  if (recording->outcome == OUTCOME_RUNNING || recording->outcome == OUTCOME_CUT)
-    return STATUS_OK;
-  if (recording->last_mark.ending == ENDING_INTERRUPTED)
-    return check_crash(replay);
-  if (!ended_by_itself(recording->wait_status))
-    return STATUS_OK;
-  if (recording->last_mark.ending == ENDING_UNSTARTED && !replay->gone)
-    return ended_otherwise(replay, "calls tb_run");
-  if (!replay->gone)
-    TRY(replay_finish(replay));
-  enum status status = compare_endings(replay, replay->wait_status);
-  if (status == STATUS_OK || !replay->restored_from)
-    return status;
-  replay->observer->warn("every turn was reproduced, but after tb_run the program %s, unlike when recorded. A snapshot "
-                         "holds no open files, which may be why; --from-start checks the ending too",
-                         describe_wait_status(replay->wait_status));
-  return STATUS_OK;
-}
-
-enum status controller_reproduce(struct controller *controller, uint64_t from, uint64_t to) {
-  const struct recording *recording = &controller->recording;
-  struct replay *replay = &controller->replay;
-  if (!recording_has_turns(recording) && recording->end_damage)
-    return FAIL(STATUS_DAMAGED, "%s", recording->end_damage);
-  if (!recording_has_turns(recording) &&
-      (recording->outcome >= OUTCOME_RUNNING || !ended_by_itself(recording->wait_status)))
-    return STATUS_OK; /* to start it would be to run what never ran */
-  if (from > 1) {
-    TRY(controller_goto(controller, from));
-  } else {
-    replay_close(replay);
-    TRY(replay_from_exec(replay, controller->program, true));
-  }
-  if (!replay->gone)
-    TRY(controller_play(controller, from,
-                        &(struct move){.target = to, .show_output = true, .attempt_unfinished = true}));
-  return to > recording->last_turn ? check_ending(replay) : STATUS_OK;
 }

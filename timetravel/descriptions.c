@@ -61,13 +61,13 @@ static json_t *read_group(struct reader *fields, json_t *group, unsigned depth) 
   return group;
 }
 
-static json_t *read_object(struct reader *fields) {
+json_t *read_items(struct reader *fields) {
   return read_group(fields, json_object(), 0);
 }
 
 static void read_result(struct reader *fields, json_t *turn) {
   bool broken = tb__read_number(fields);
-  json_auto_t *text = read_string(fields), *value = read_object(fields);
+  json_auto_t *text = read_string(fields), *value = read_items(fields);
   if (broken)
     json_object_set(turn, "error", text);
   else if (json_string_length(text))
@@ -93,9 +93,19 @@ json_t *read_turn(struct reader *fields) {
     json_object_set(turn, "resolver", resolver);
   if (tb__read_number(fields))
     json_object_set_new(turn, "unfinished", json_true());
-  json_object_set_new(turn, "args", read_object(fields));
+  json_object_set_new(turn, "args", read_items(fields));
   read_result(fields, turn);
   return turn;
+}
+
+struct actor_states states_new(void) {
+  return (struct actor_states){json_array(), json_array(), json_array()};
+}
+
+void states_free(struct actor_states *states) {
+  json_decref(states->list);
+  json_decref(states->failed_checks);
+  json_decref(states->troubles);
 }
 
 void read_actor(struct reader *fields, struct actor_states *states) {
@@ -105,7 +115,13 @@ void read_actor(struct reader *fields, struct actor_states *states) {
   if (failed)
     json_array_append_new(states->failed_checks, json_pack("{sOsOsO}", "id", id, "name", name, "reason", reason));
   if (tb__read_number(fields))
-    json_array_append_new(states->list, json_pack("[OOo]", id, name, read_object(fields)));
+    json_array_append_new(states->list, json_pack("[OOo]", id, name, read_items(fields)));
+  for (int i = 0; i < 2; i++) {
+    json_auto_t *trouble = read_string(fields);
+    if (json_string_length(trouble))
+      json_array_append_new(states->troubles, json_pack("{sOsOsssO}", "id", id, "name", name, "hook",
+                                                        i ? "inspect" : "check", "reason", trouble));
+  }
 }
 
 json_t *states_by_name(const struct actor_states *states) {
@@ -123,4 +139,11 @@ json_t *states_by_name(const struct actor_states *states) {
                json_incref(json_array_get(actor, 2)));
   }
   return named;
+}
+
+void states_into_view(const struct actor_states *states, json_t *view) {
+  json_object_set(view, "failed_checks", states->failed_checks);
+  if (json_array_size(states->troubles))
+    json_object_set(view, "troubles", states->troubles);
+  json_object_set_new(view, "state", states_by_name(states));
 }

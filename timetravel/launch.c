@@ -6,8 +6,8 @@
 #include "snapshot/store.h"
 
 #include <fcntl.h>
+#include <signal.h>
 #include <sys/resource.h>
-#include <sys/socket.h>
 #include <unistd.h>
 
 static void add_all(struct texts *texts, const json_t *list, size_t from) {
@@ -62,6 +62,7 @@ static enum status choose_command(const struct recording *recording, const char 
 
 struct child {
   const struct recording *recording;
+  const char *program;
   bool show_output;
   int socket;
 };
@@ -76,28 +77,27 @@ static bool prepare_child(const void *context) {
   close_range(STDERR_FILENO + 1, ~0U, CLOSE_RANGE_CLOEXEC); /* what this command inherited */
   fcntl(child->socket, F_SETFD, 0);
   fcntl(recording->folder, F_SETFD, 0);
+  setpgid(0, 0);
+  signal(SIGTTOU, SIG_IGN); /* it writes to the terminal from outside the foreground */
   setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
   return (chdir(folder) == 0 || chdir("/") == 0) && tb__seal_before_exec();
 }
 
-enum status launch_replay(const struct recording *recording, const char *program, bool show_output, pid_t *pid,
-                          int *socket) {
+static enum status launch_inside(const void *context, int socket, pid_t *pid) {
+  struct child child = *(const struct child *)context;
   AUTO_TEXTS argv = {0}, environment = {0};
   AUTO_FREE char *path = NULL;
-  TRY(choose_command(recording, program, &path, &argv));
-  int sockets[2];
-  if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, sockets) != 0)
-    return FAIL(STATUS_MACHINE, "cannot make a socket: %m");
-  AUTO_CLOSE int theirs = sockets[1];
-  *socket = sockets[0];
-  add_all(&environment, json_object_get(recording->manifest, "environment"), 0);
-  texts_add(&environment, tb__format(MODE_VARIABLE "=replay:%d", theirs));
+  TRY(choose_command(child.recording, child.program, &path, &argv));
+  add_all(&environment, json_object_get(child.recording->manifest, "environment"), 0);
+  texts_add(&environment, tb__format(MODE_VARIABLE "=replay:%d", child.socket = socket));
   texts_add(&environment, tb__format("LSAN_OPTIONS=detect_leaks=0")); /* it would use ptrace, which the seal refuses */
   texts_add(&environment, NULL);
   texts_add(&argv, NULL);
-
-  struct child child = {recording, show_output, theirs};
   if ((*pid = start_program(path, argv.items, environment.items, prepare_child, &child)) < 0)
     return FAIL(STATUS_MACHINE, "cannot run %s: %m", path);
   return STATUS_OK;
+}
+
+enum status launch_replay(const struct recording *recording, const char *program, bool show_output, struct kept *kept) {
+  return keeper_start(false, launch_inside, &(struct child){recording, program, show_output}, kept);
 }

@@ -2,11 +2,11 @@
 #ifndef TIMETRAVEL_LAUNCH_H
 #define TIMETRAVEL_LAUNCH_H
 
+#include "snapshot/keeper.h"
 #include "snapshot/recording.h"
 
 /* Runs `program`, another build, or if that is NULL the recorded one: from its own place if it and its libraries are
- * unchanged, and otherwise from the stored copies. `*socket` leads to its engine. */
-enum status launch_replay(const struct recording *recording, const char *program, bool show_output, pid_t *pid,
-                          int *socket);
+ * unchanged, and otherwise from the stored copies. */
+enum status launch_replay(const struct recording *recording, const char *program, bool show_output, struct kept *kept);
 
 #endif

@@ -116,8 +116,6 @@ static bool stands_at_turn(const struct replay *replay) {
 static enum status run_to_actor_turn(struct controller *controller, uint64_t start, const struct move *move,
                                      struct lookup *found) {
   struct replay *replay = &controller->replay;
-  if (replay->turn != start)
-    replay_close(replay);
   TRY(controller_start(controller, start));
   TRY(replay_look_up(replay, &move->actor, found));
   if (found->count && found->turns >= move->actor_turn)
@@ -134,7 +132,7 @@ static enum status find_id(struct controller *controller, const char *text, stru
   struct lookup found;
   TRY(run_to_actor_turn(controller, controller->recording.first_turn,
                         &(struct move){.target = UINT64_MAX, .actor = *actor, .actor_turn = 1}, &found));
-  bool ran_before = found.count && found.turns && !controller->replay.position;
+  bool ran_before = found.count && found.turns;
   if (!ran_before && !stands_at_turn(&controller->replay))
     return FAIL(STATUS_USAGE, "there is no turn %s: no actor of that name ran. `turnback log` names the actors", text);
   actor->id = ran_before ? found.id : json_count(json_object_get(controller->replay.position, "actor"), "id");
@@ -187,7 +185,7 @@ enum status locate_turn(struct controller *controller, const char *text, uint64_
     return FAIL(STATUS_USAGE, "%s has no turn that crashed; `last` names its last turn", recording->path);
 
   if (name.kind == TURN_CRASH && recording_suspects(recording) > 1)
-    controller->observer->warn(
+    controller->setting.observer->warn(
         "the last %u turns were all running when the program died, and `crash` is the one that had run longest. "
         "`turnback replay` names any that kills it",
         recording_suspects(recording));

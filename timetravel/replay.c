@@ -5,23 +5,31 @@
 #include "snapshot/snapshot.h"
 #include "timetravel/backtrace.h"
 #include "timetravel/launch.h"
+#include "tracer/files.h"
 
+#include <errno.h>
+#include <fcntl.h>
 #include <poll.h>
-#include <signal.h>
 #include <sys/mman.h>
+#include <sys/pidfd.h>
+#include <sys/socket.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #define WATCH_PERIOD (100 * MILLISECOND)
+#define LOOKS_A_TURN 5 /* a look gets that share of a turn's patience */
 
 enum status replay_diverged(const struct replay *replay, const char *what) {
   const struct gauge *gauge = replay->gauge;
   uint64_t turn = smaller(gauge->turn, replay->last_turn);
   if (!gauge->actor)
-    return FAIL(STATUS_DIVERGED, "the replay diverged before turn %" PRIu64 ": %s", larger(replay->restored_from, 1),
-                what);
+    return FAIL(STATUS_DIVERGED, "the replay diverged before turn %" PRIu64 ": %s", replay_base(replay), what);
   AUTO_FREE char *name = tb__format("%.*s", (int)sizeof gauge->actor_name, gauge->actor_name);
   return FAIL(STATUS_DIVERGED, DIVERGED_AT "%s", turn, name, (uint64_t)gauge->actor, what);
+}
+
+enum status unless_interrupted(const struct observer *observer) {
+  return observer->interrupted && observer->interrupted() ? FAIL(STATUS_INTERRUPTED, "interrupted") : STATUS_OK;
 }
 
 /* A replay that writes to a pager can wait for as long as the reader likes. */
@@ -30,51 +38,63 @@ static bool output_is_blocked(void) {
   return poll(outputs, COUNT(outputs), 0) < (int)COUNT(outputs);
 }
 
-/* Counts its own waits and not the clock, so that time spent suspended is not held against the replay. */
-static enum status watch_until_readable(struct replay *replay) {
-  uint64_t turn = replay->gauge->turn, start = larger(replay->restored_from, 1);
-  struct pollfd socket = {.fd = replay->channel.socket, .events = POLLIN};
-  for (int64_t stuck = 0; poll(&socket, 1, WATCH_PERIOD / MILLISECOND) <= 0; turn = replay->gauge->turn) {
-    stuck = replay->gauge->turn == turn && !output_is_blocked() ? stuck + WATCH_PERIOD : 0;
-    if (stuck >= replay->patience) {
-      AUTO_FREE char *what = tb__format("it has gone on for %.1f s, far longer than anything did when recorded. If "
-                                        "it is only slow, raise --turn-timeout",
-                                        (double)stuck / SECOND);
-      return replay_diverged(replay, what);
-    }
-    if (replay->goal > start && turn >= start)
-      replay->observer->progress("replaying", turn - start, replay->goal - start);
-  }
-  return STATUS_OK;
+static enum status stuck_for(const struct replay *replay, int64_t stuck) {
+  AUTO_FREE char *what = tb__format("it has gone on for %.1f s, far longer than anything did when recorded. If it is "
+                                    "only slow, raise --turn-timeout",
+                                    (double)stuck / SECOND);
+  return replay_diverged(replay, what);
 }
 
-static void note_death(struct replay *replay) {
-  replay->gone = true;
-  if (replay->reports >= 0) {
-    replay->wait_status = restored_wait(&(struct restored){.reports = replay->reports});
-    return;
+/* Counts its own waits and not the clock, so that time spent suspended is not held against the replay. */
+static enum status watch_until_readable(struct replay *replay) {
+  const struct setting *setting = replay->setting;
+  const struct gauge *gauge = replay->gauge;
+  struct pollfd socket = {.fd = replay->channel.socket, .events = POLLIN};
+  for (int64_t stuck = 0;;) {
+    uint64_t turn = gauge->turn, look = gauge->look;
+    TRY(unless_interrupted(setting->observer));
+    if (poll(&socket, 1, WATCH_PERIOD / MILLISECOND) > 0)
+      return STATUS_OK;
+    stuck = gauge->turn == turn && gauge->look == look && !output_is_blocked() ? stuck + WATCH_PERIOD : 0;
+    if (stuck >= setting->patience + (look ? SECOND : 0))
+      return stuck_for(replay, stuck);
+    if (look && stuck >= setting->patience / LOOKS_A_TURN)
+      pidfd_send_signal(replay->handle, LOOK_SIGNAL, NULL, 0);
+    if (replay->goal > replay->start && turn >= replay->start)
+      setting->observer->progress("replaying", turn - replay->start, replay->goal - replay->start);
   }
-  /* The socket closes a moment before the process ends, or else the program has closed it. */
-  if (!ends_within(replay->process, SECOND))
-    kill(replay->process, SIGKILL);
-  replay->wait_status = reap(replay->process);
-  replay->process = 0;
+}
+
+/* It is its parent's zombie by now, and the last field of its facts is its wait status. */
+static int fork_wait_status(const struct replay *replay) {
+  AUTO_FREE char *path = tb__format("/proc/%d/stat", replay->pid), *facts = tb__read_file(AT_FDCWD, path, NULL);
+  return facts && strstr(facts, ") Z ") ? (int)strtol(strrchr(facts, ' '), NULL, 10) & ~WCOREFLAG : SIGKILL;
+}
+
+/* The socket closes a moment before the process ends, or else the program has closed it. */
+static void note_death(struct replay *replay) {
+  struct pollfd end = {.fd = replay->kept.keeper ? replay->kept.reports : replay->handle, .events = POLLIN};
+  bool ended = end.fd >= 0 && TEMP_FAILURE_RETRY(poll(&end, 1, SECOND / MILLISECOND)) == 1;
+  replay->gone = true;
+  replay->wait_status = !ended ? SIGKILL : replay->kept.keeper ? kept_wait(&replay->kept) : fork_wait_status(replay);
 }
 
 /* Gives the next record, or sets `gone`. */
-static enum status receive(struct replay *replay, enum control_kind *kind, struct reader *fields) {
-  while (!tb__channel_take(&replay->channel, kind, fields)) {
+static enum status receive(struct replay *replay, struct record *record) {
+  struct setting *setting = replay->setting;
+  while (!tb__channel_take(&replay->channel, &record->kind, &record->fields)) {
     TRY(watch_until_readable(replay));
     if (!tb__channel_fill(&replay->channel)) {
       note_death(replay);
       return STATUS_OK;
     }
   }
-  if (*kind != CONTROL_FAILED)
+  if (record->kind != CONTROL_FAILED)
     return STATUS_OK;
-  uint64_t status = tb__read_number(fields);
-  const char *message = tb__read_text(fields);
-  replay->backtrace = read_backtrace(fields, replay->recording, replay->program);
+  uint64_t status = tb__read_number(&record->fields);
+  const char *message = tb__read_text(&record->fields);
+  json_decref(setting->backtrace);
+  setting->backtrace = read_backtrace(&record->fields, setting->recording, setting->program);
   return FAIL(status >= STATUS_USAGE && status <= STATUS_MACHINE ? (enum status)status : STATUS_DIVERGED, "%s",
               message);
 }
@@ -88,161 +108,151 @@ static enum status died(const struct replay *replay) {
   return replay_diverged(replay, what);
 }
 
-static enum status expect(struct replay *replay, enum control_kind *kind, struct reader *fields) {
-  TRY(receive(replay, kind, fields));
+enum status replay_take(struct replay *replay, struct record *record) {
+  TRY(receive(replay, record));
   return replay->gone ? died(replay) : STATUS_OK;
 }
 
-/* A failure to send shows as the end of the stream. */
-static enum status ask(struct replay *replay, const int *fds, enum control_kind *kind, struct reader *fields) {
-  tb__channel_send(&replay->channel, fds);
-  return expect(replay, kind, fields);
+struct writer *replay_begin(struct replay *replay, enum control_kind kind) {
+  return tb__channel_begin(&replay->channel, kind);
 }
 
-static enum status open_engine(struct replay *replay) {
-  AUTO_CLOSE int page = memfd_create("turnback gauge", MFD_CLOEXEC);
-  void *gauge = page < 0 || ftruncate(page, sizeof(struct gauge)) != 0
+/* A failure to send shows as the end of the stream. */
+static enum status ask_with(struct replay *replay, const int *fds, struct record *record) {
+  if (replay->gone)
+    return FAIL(STATUS_USAGE, "%s holds no turns: its program never called tb_run", replay->setting->recording->path);
+  tb__channel_send(&replay->channel, fds);
+  return replay_take(replay, record);
+}
+
+enum status replay_ask(struct replay *replay, struct record *record) {
+  return ask_with(replay, NULL, record);
+}
+
+static enum status make_gauge(struct replay *replay, int *page) {
+  *page = memfd_create("turnback gauge", MFD_CLOEXEC);
+  void *gauge = *page < 0 || ftruncate(*page, sizeof(struct gauge)) != 0
                     ? MAP_FAILED
-                    : mmap(NULL, sizeof(struct gauge), PROT_READ, MAP_SHARED, page, 0);
+                    : mmap(NULL, sizeof(struct gauge), PROT_READ, MAP_SHARED, *page, 0);
   if (gauge == MAP_FAILED)
     return FAIL(STATUS_MACHINE, "cannot make a shared page: %m");
   replay->gauge = gauge;
-  replay->turn = larger(replay->restored_from, 1);
-  replay->last_turn = recording_span(replay->recording, replay->turn)->last_turn;
+  return STATUS_OK;
+}
 
-  enum control_kind kind;
-  struct reader fields;
-  TRY(receive(replay, &kind, &fields));
+static enum status open_engine(struct replay *replay) {
+  const struct recording *recording = replay->setting->recording;
+  AUTO_CLOSE int page = -1;
+  replay->family = replay->kept.keeper;
+  replay->channel.socket = take_fd(&replay->kept.socket);
+  replay->turn = replay_base(replay);
+  replay->last_turn = recording_span(recording, replay->turn)->last_turn;
+  TRY(make_gauge(replay, &page));
+
+  struct record record;
+  TRY(receive(replay, &record));
   if (replay->gone && replay->restored_from)
     return FAIL(STATUS_MACHINE, "the restored program %s", describe_wait_status(replay->wait_status));
   if (replay->gone)
-    return replay->recording->last_mark.ending == ENDING_UNSTARTED ? STATUS_OK : died(replay);
-  if (kind != CONTROL_HELLO || tb__read_number(&fields) > CONTROL_VERSION)
+    return recording->last_mark.ending == ENDING_UNSTARTED ? STATUS_OK : died(replay);
+  if (record.kind != CONTROL_HELLO || tb__read_number(&record.fields) > CONTROL_VERSION)
     return FAIL(STATUS_DAMAGED, "the program's Turnback library is newer than this command; use a newer one");
-  struct writer *out = tb__channel_begin(&replay->channel, CONTROL_OPEN);
+  struct writer *out = replay_begin(replay, CONTROL_OPEN);
   tb__write_number(out, replay->turn);
   tb__write_number(out, replay->last_turn);
-  return ask(replay, (int[CONTROL_FDS]){replay->recording->folder, page, STDOUT_FILENO, STDERR_FILENO}, &kind, &fields);
+  return ask_with(replay, (int[CONTROL_FDS]){recording->folder, page, STDOUT_FILENO, STDERR_FILENO}, &record);
 }
 
-enum status replay_from_exec(struct replay *replay, const char *program, bool show_output) {
-  replay->reports = replay->channel.socket = -1;
-  replay->program = program;
-  TRY(launch_replay(replay->recording, program, show_output, &replay->process, &replay->channel.socket));
+static struct replay blank(struct setting *setting, uint64_t restored_from) {
+  return (struct replay){.setting = setting, .handle = -1, .channel.socket = -1, .restored_from = restored_from};
+}
+
+enum status replay_from_exec(struct replay *replay, struct setting *setting, bool show_output) {
+  *replay = blank(setting, 0);
+  TRY(launch_replay(setting->recording, setting->program, show_output, &replay->kept));
   return open_engine(replay);
 }
 
-enum status replay_from_snapshot(struct replay *replay, uint64_t turn) {
-  struct restored restored;
+enum status replay_from_snapshot(struct replay *replay, struct setting *setting, uint64_t turn) {
   AUTO_PARTS parts = {0};
-  TRY(manifest_check_processor(replay->recording->manifest));
-  TRY(snapshot_read(replay->recording->folder, turn, &parts));
-  replay->observer->progress("restoring a snapshot", 0, 0);
-  enum status status = snapshot_restore(replay->recording->folder, &parts, NULL, &restored);
-  replay->observer->progress(NULL, 0, 0);
+  *replay = blank(setting, turn);
+  TRY(manifest_check_processor(setting->recording->manifest));
+  TRY(snapshot_read(setting->recording->folder, turn, &parts));
+  setting->observer->progress("restoring a snapshot", 0, 0);
+  enum status status = snapshot_restore(setting->recording->folder, &parts, NULL, &replay->kept);
+  setting->observer->progress(NULL, 0, 0);
+  TRY(unless_interrupted(setting->observer));
   TRY(status);
-  replay->process = restored.keeper;
-  replay->reports = restored.reports;
-  replay->channel.socket = restored.socket;
-  replay->restored_from = turn;
   return open_engine(replay);
 }
 
-void replay_close(struct replay *replay) {
-  if (replay->process || replay->gone) {
-    end_child(&replay->process);
-    tb__close_at(&replay->reports);
-    tb__channel_close(&replay->channel);
-  }
-  if (replay->gauge)
-    munmap(replay->gauge, sizeof *replay->gauge);
-  json_decref(replay->position);
-  json_decref(replay->backtrace);
-  *replay = (struct replay){.recording = replay->recording, .observer = replay->observer, .patience = replay->patience};
+/* The kernel gives the sender's id as it is in this namespace. 0 if the peer is gone. */
+static pid_t sender_of_next(int socket) {
+  union {
+    struct cmsghdr header;
+    char bytes[CMSG_SPACE(sizeof(struct ucred))];
+  } ancillary = {0};
+  struct ucred sender = {0};
+  struct msghdr message = {.msg_iov = &(struct iovec){&(char){0}, 1},
+                           .msg_iovlen = 1,
+                           .msg_control = &ancillary,
+                           .msg_controllen = sizeof ancillary};
+  if (TEMP_FAILURE_RETRY(recvmsg(socket, &message, MSG_PEEK)) == 1 && ancillary.header.cmsg_type == SCM_CREDENTIALS)
+    memcpy(&sender, ancillary.bytes + CMSG_LEN(0), sizeof sender);
+  setsockopt(socket, SOL_SOCKET, SO_PASSCRED, &(int){0}, sizeof(int));
+  return sender.pid;
 }
 
-static void write_actor(struct writer *out, const struct actor_name *actor) {
-  tb__write_number(out, actor->id);
-  tb__write_text(out, actor->name);
-}
-
-static enum status follow_move(struct replay *replay, const struct move *move) {
-  enum control_kind kind;
-  struct reader fields;
-  TRY(ask(replay, NULL, &kind, &fields));
-  while (kind != CONTROL_POSITION) {
-    if (kind == CONTROL_TURN && move->log) {
-      json_auto_t *turn = read_turn(&fields);
-      move->log(turn, move->context);
-    } else if (kind == CONTROL_ATTEMPT) {
-      replay->attempt.turn = tb__read_number(&fields);
-      replay->attempt.result = tb__read_number(&fields);
-      replay->attempt.wait_status = (int)tb__read_number(&fields) & ~WCOREFLAG;
-      if (replay->attempt.result == ATTEMPT_DIED && replay->attempt.wait_status == replay->recording->wait_status)
-        replay->fatal_turn = replay->attempt.turn;
-    }
-    TRY(expect(replay, &kind, &fields));
-  }
-  json_decref(replay->position);
-  replay->position = read_turn(&fields);
-  replay->turn = json_count(replay->position, "turn");
-  return STATUS_OK;
-}
-
-enum status replay_run(struct replay *replay, const struct move *move) {
-  if (replay->gone)
-    return FAIL(STATUS_USAGE, "%s holds no turns: its program never called tb_run", replay->recording->path);
-  struct writer *out = tb__channel_begin(&replay->channel, CONTROL_RUN);
-  tb__write_number(out, move->target);
-  tb__write_number(out, (move->show_output ? RUN_OUTPUT : 0) | (move->log ? RUN_LOG : 0) |
-                            (move->attempt_unfinished ? RUN_ATTEMPT : 0));
-  write_actor(out, &move->actor);
-  tb__write_number(out, move->actor_turn);
-  tb__write_text(out, move->message ? move->message : "");
-  replay->goal = smaller(move->target, replay->last_turn + 1);
-  enum status status = follow_move(replay, move);
-  replay->goal = 0;
-  replay->observer->progress(NULL, 0, 0);
+static enum status ask_for_fork(struct replay *parent, struct replay *fork) {
+  int sockets[2];
+  if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, sockets) != 0)
+    return FAIL(STATUS_MACHINE, "cannot make a socket: %m");
+  AUTO_CLOSE int theirs = sockets[1], page = -1;
+  setsockopt(fork->channel.socket = sockets[0], SOL_SOCKET, SO_PASSCRED, &(int){1}, sizeof(int));
+  TRY(make_gauge(fork, &page));
+  /* This is not to be interrupted, so that the parent stays of use. */
+  struct setting *setting = parent->setting, steady = *setting;
+  steady.observer = &(struct observer){.warn = setting->observer->warn, .progress = setting->observer->progress};
+  parent->setting = &steady;
+  replay_begin(parent, CONTROL_FORK);
+  enum status status = ask_with(parent, (int[CONTROL_FDS]){theirs, page, page, page}, &(struct record){0});
+  parent->setting = setting;
+  setting->backtrace = steady.backtrace;
   return status;
 }
 
-static enum status gather_state(struct replay *replay, struct actor_states *states) {
-  enum control_kind kind;
-  struct reader fields;
-  tb__channel_begin(&replay->channel, CONTROL_STATE);
-  TRY(ask(replay, NULL, &kind, &fields));
-  while (kind == CONTROL_ACTOR) {
-    read_actor(&fields, states);
-    TRY(expect(replay, &kind, &fields));
-  }
-  return STATUS_OK;
+enum status replay_fork(struct replay *parent, struct replay *fork) {
+  *fork = blank(parent->setting, parent->restored_from);
+  fork->family = parent->family;
+  fork->parent = parent->pid;
+  fork->last_turn = parent->last_turn;
+  fork->turn = parent->turn;
+  fork->position = json_incref(parent->position);
+  TRY(ask_for_fork(parent, fork));
+  if (!(fork->pid = sender_of_next(fork->channel.socket)) || (fork->handle = pidfd_open(fork->pid, 0)) < 0)
+    return FAIL(STATUS_MACHINE, "cannot fork the replay; the machine may be short of memory or processes");
+  return replay_take(fork, &(struct record){0});
 }
 
-enum status replay_state(struct replay *replay, struct actor_states *states) {
-  enum status status = gather_state(replay, states);
-  if (status != STATUS_DIVERGED)
-    return status;
-  return FAIL(status, "cannot show the state at turn %" PRIu64 ": in an `inspect` or `check` function, the program %s",
-              replay->turn, replay->gone ? describe_wait_status(replay->wait_status) : "went on for too long");
-}
-
-enum status replay_look_up(struct replay *replay, const struct actor_name *actor, struct lookup *found) {
-  enum control_kind kind;
-  struct reader fields;
-  write_actor(tb__channel_begin(&replay->channel, CONTROL_LOOKUP), actor);
-  TRY(ask(replay, NULL, &kind, &fields));
-  found->count = tb__read_number(&fields);
-  found->id = tb__read_number(&fields);
-  found->turns = tb__read_number(&fields);
-  return STATUS_OK;
+void replay_close(struct replay *replay) {
+  if (!replay->setting)
+    return;
+  if (replay->handle >= 0)
+    pidfd_send_signal(replay->handle, SIGKILL, NULL, 0);
+  tb__close_at(&replay->handle);
+  kept_end(&replay->kept);
+  tb__channel_close(&replay->channel);
+  if (replay->gauge)
+    munmap(replay->gauge, sizeof *replay->gauge);
+  json_decref(replay->position);
+  *replay = (struct replay){0};
 }
 
 enum status replay_finish(struct replay *replay) {
-  enum control_kind kind;
-  struct reader fields;
-  tb__write_number(tb__channel_begin(&replay->channel, CONTROL_FINISH), replay->recording->last_mark.ending);
-  TRY(ask(replay, NULL, &kind, &fields));
+  struct record record;
+  tb__write_number(replay_begin(replay, CONTROL_FINISH), replay->setting->recording->last_mark.ending);
+  TRY(replay_ask(replay, &record));
   while (!replay->gone)
-    TRY(receive(replay, &kind, &fields));
+    TRY(receive(replay, &record));
   return STATUS_OK;
 }

@@ -3,29 +3,36 @@
 #define TIMETRAVEL_REPLAY_H
 
 #include "replay/control.h"
+#include "snapshot/keeper.h"
 #include "snapshot/observer.h"
 #include "snapshot/recording.h"
-#include "timetravel/descriptions.h"
-#include "timetravel/turn_name.h"
 
-struct replay {
+/* What all replays of one controller have in common. */
+struct setting {
   const struct recording *recording;
   const struct observer *observer;
-  int64_t patience; /* for one turn, in nanoseconds */
+  const char *program; /* another build to run from exec, or NULL */
+  int64_t patience;    /* for one turn, in nanoseconds */
+  json_t *backtrace;   /* of the latest failure, if the replay sent one: its lines */
+};
 
-  pid_t process; /* the program, or the keeper of a restored one */
-  int reports;   /* the keeper's, or -1 */
+/* A root was started or restored. It and its forks are a family: they share addresses, and end when the root does. */
+struct replay {
+  struct setting *setting; /* NULL: it is closed */
+  struct kept kept;        /* of a root */
+  pid_t family;            /* that root's keeper */
+  pid_t pid, parent;       /* of a fork */
+  int handle;              /* a pidfd of that, or -1 */
   struct channel channel;
   struct gauge *gauge;
-  const char *program; /* the other build that runs, or NULL */
-  json_t *backtrace;   /* after a failure: its lines, if the replay sent one */
+  bool spoilt; /* a command has failed or was interrupted */
   bool gone;
   int wait_status; /* once it is gone */
 
   uint64_t restored_from; /* 0: from exec */
   uint64_t last_turn;     /* of its span */
   uint64_t turn;          /* the position */
-  uint64_t goal;          /* of the move in progress */
+  uint64_t start, goal;   /* of the travel in progress, to show */
   json_t *position;       /* that turn, as read_turn gives it; set by replay_run */
   uint64_t fatal_turn;    /* the latest unfinished turn that, when tried, ended the program as in the recording; or 0 */
   struct {
@@ -34,37 +41,38 @@ struct replay {
     int wait_status;
   } attempt; /* the latest unfinished turn that was tried */
 };
+#define AUTO_REPLAY __attribute__((cleanup(replay_close))) struct replay
 
-/* The first three members are set, and the rest is zero or closed. Close the replay even if these fail. */
-enum status replay_from_exec(struct replay *replay, const char *program, bool show_output);
-enum status replay_from_snapshot(struct replay *replay, uint64_t turn);
+static inline uint64_t replay_base(const struct replay *replay) {
+  return larger(replay->restored_from, 1);
+}
+
+/* The replay is closed, or zeros. Close it even if these fail. */
+enum status replay_from_exec(struct replay *replay, struct setting *setting, bool show_output);
+enum status replay_from_snapshot(struct replay *replay, struct setting *setting, uint64_t turn);
+enum status replay_fork(struct replay *parent, struct replay *fork);
 void replay_close(struct replay *replay);
 
-struct move {
-  uint64_t target; /* the position to stop at, or beyond the end */
-  bool show_output, attempt_unfinished;
-  struct actor_name actor; /* for `actor_turn` and `log` */
-  uint64_t actor_turn;     /* if not 0, stop before that turn of the actor's */
-  const char *message;     /* for `log`; NULL: any */
-  void (*log)(json_t *turn, void *context);
-  void *context;
+/* Starts a command, and returns where to write its fields. */
+struct writer *replay_begin(struct replay *replay, enum control_kind kind);
+
+struct record {
+  enum control_kind kind;
+  struct reader fields; /* until the next record is taken */
 };
 
-enum status replay_run(struct replay *replay, const struct move *move);
+/* Sends the command, and takes the first record that comes back; then the next. After a failure, the replay is of no
+ * more use. */
+enum status replay_ask(struct replay *replay, struct record *record);
+enum status replay_take(struct replay *replay, struct record *record);
 
-/* Fills the two arrays. */
-enum status replay_state(struct replay *replay, struct actor_states *states);
-
-struct lookup {
-  uint64_t count;     /* of live actors that match */
-  uint64_t id, turns; /* the highest among them */
-};
-enum status replay_look_up(struct replay *replay, const struct actor_name *actor, struct lookup *found);
-
-/* At the end of a run that ended by itself: lets tb_run return, and waits until the program is gone. */
+/* At the end of a run that ended by itself: lets a root's tb_run return, and waits until the program is gone. */
 enum status replay_finish(struct replay *replay);
 
 /* Fails with a divergence report for the turn that the replay last prepared. */
 enum status replay_diverged(const struct replay *replay, const char *what);
+
+/* Fails if the user wants the present work given up. */
+enum status unless_interrupted(const struct observer *observer);
 
 #endif

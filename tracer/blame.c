@@ -1,5 +1,6 @@
 #include "tracer/blame.h"
 
+#include "core/actor.h"
 #include "tracer/tracing.h"
 
 #include <signal.h>
@@ -22,6 +23,10 @@ static void blame(const struct worker *worker, enum blame kind) {
   lane->blame = kind;
   lane->blamed_turn = turn;
   lane->blame_order = atomic_fetch_add(&buffers->blames, 1);
+  if (!(atomic_load(&lane->progress) & PROGRESS_IN_TURN))
+    return;
+  memccpy(lane->blamed_actor, actor_name(actor_at(worker->envelope->slot)), 0, BLAMED_NAME_BYTES - 1);
+  memccpy(lane->blamed_message, worker->envelope->message->name, 0, BLAMED_NAME_BYTES - 1);
 }
 
 static void blame_this_turn(void) {

@@ -13,6 +13,7 @@
 /* The environment variable that tells a program its mode: "record:SOCKET:BUFFERS" or "replay:SOCKET". */
 #define MODE_VARIABLE "TURNBACK_MODE"
 
+#define BLAMED_NAME_BYTES 256
 #define RING_BYTES ((size_t)2 << 20)
 
 /* The high bits of a stamp are its tick. The recorder starts a new tick now and then, which levels the clocks. */
@@ -64,6 +65,7 @@ struct lane {
   /* Its latest turn to take a fatal signal or call exit, which it may have survived. Read after the program ends. */
   enum blame blame;
   uint32_t blamed_turn, blame_order;
+  char blamed_actor[BLAMED_NAME_BYTES], blamed_message[BLAMED_NAME_BYTES];
 
   /* The recorder's: how much it has taken. Its store pairs with the worker's load, and frees that room. */
   _Alignas(CACHE_LINE) _Atomic uint64_t tails[STREAMS];

@@ -231,8 +231,11 @@ static void order_unfinished(const struct drain *drain, struct mark *mark) {
     for (; at && ranks[mark->unfinished[at - 1]] > ranks[i]; at--)
       mark->unfinished[at] = mark->unfinished[at - 1];
     mark->unfinished[at] = (uint8_t)i;
-    if (blamed && at + 1 == mark->unfinished_count)
-      mark->blame = lane->blame;
+    if (!blamed || at + 1 != mark->unfinished_count)
+      continue;
+    mark->blame = lane->blame;
+    memcpy(mark->actor, lane->blamed_actor, sizeof mark->actor - 1);
+    memcpy(mark->message, lane->blamed_message, sizeof mark->message - 1);
   }
 }
 

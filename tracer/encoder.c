@@ -45,6 +45,10 @@ void encoder_append(struct encoder *encoder, unsigned worker, enum stream stream
   }
 }
 
+static uint8_t *put_text(uint8_t *at, const char *text) {
+  return mempcpy(put_varint(at, strlen(text)), text, strlen(text) + 1);
+}
+
 void encoder_mark(struct encoder *encoder, const struct mark *mark) {
   uint8_t *start = encoder->work + sizeof(struct frame), *at = start;
   uint64_t head[] = {mark->kind, mark->time, mark->time - mark->since, mark->turns_begun, mark->longest_turn};
@@ -59,6 +63,7 @@ void encoder_mark(struct encoder *encoder, const struct mark *mark) {
     at = put_varint(put_varint(put_varint(at, mark->ending), mark->blame), mark->unfinished_count);
     for (unsigned i = 0; i < mark->unfinished_count; i++)
       at = put_varint(at, mark->unfinished[i]);
+    at = mark->blame ? put_text(put_text(at, mark->actor), mark->message) : at;
   }
   write_frame(encoder, (struct frame){.size = at - start, .stored_size = at - start, .kind = FRAME_MARK},
               mark->kind == MARK_TIME ? 0 : encoder->first_turn + mark_turns(mark));

@@ -49,6 +49,8 @@ static bool decode_ending(struct reader *reader, struct mark *mark) {
       return false;
     mark->unfinished[mark->unfinished_count] = (uint8_t)worker;
   }
+  memccpy(mark->actor, blame ? tb__read_text(reader) : "", 0, sizeof mark->actor - 1);
+  memccpy(mark->message, blame ? tb__read_text(reader) : "", 0, sizeof mark->message - 1);
   return true;
 }
 

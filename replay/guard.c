@@ -1,0 +1,103 @@
+#include "replay/guard.h"
+
+#include <setjmp.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <sys/wait.h>
+
+#define HANDLER_STACK_BYTES ((size_t)256 << 10)
+#define STUCK_MAX 64
+
+enum trouble {
+  TROUBLE_CRASH = 1,
+  TROUBLE_EXIT,
+  TROUBLE_LOOP,
+};
+
+static const int fatal_signals[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGTRAP};
+
+static struct {
+  struct gauge *gauge;
+  void (*crashed)(int wait_status);
+  struct sigaction programs[NSIG];
+  sigjmp_buf escape;
+  volatile sig_atomic_t looking;
+  uint64_t looks;
+  const void *stuck[STUCK_MAX];
+  size_t stuck_count;
+} guard;
+
+/* A program may handle a fault of its turns, and go on. */
+static void on_signal(int number, siginfo_t *info, void *context) {
+  const struct sigaction *programs = &guard.programs[number];
+  if (guard.looking)
+    siglongjmp(guard.escape, number == LOOK_SIGNAL ? TROUBLE_LOOP : TROUBLE_CRASH);
+  if (number == LOOK_SIGNAL)
+    return;
+  if (guard.crashed)
+    guard.crashed(number);
+  if (programs->sa_handler == SIG_DFL || programs->sa_handler == SIG_IGN) {
+    sigaction(number, programs, NULL);
+    raise(number);
+  } else if (programs->sa_flags & SA_SIGINFO) {
+    programs->sa_sigaction(number, info, context);
+  } else {
+    programs->sa_handler(number);
+  }
+}
+
+static void exiting(int code, void *unused) {
+  (void)unused;
+  if (guard.looking) {
+    on_exit(exiting, NULL);
+    siglongjmp(guard.escape, TROUBLE_EXIT);
+  }
+  if (guard.crashed)
+    guard.crashed(W_EXITCODE(code & 0xff, 0));
+}
+
+static void catch_signal(int number) {
+  struct sigaction ours = {.sa_sigaction = on_signal, .sa_flags = SA_SIGINFO | SA_ONSTACK | SA_NODEFER | SA_RESTART};
+  sigset_t set;
+  sigemptyset(&set);
+  sigaddset(&set, number);
+  sigaction(number, &ours, &guard.programs[number]);
+  pthread_sigmask(SIG_UNBLOCK, &set, NULL);
+}
+
+void tb__guard_install(struct gauge *gauge, void (*crashed)(int wait_status)) {
+  static char stack[HANDLER_STACK_BYTES];
+  bool installed = guard.gauge;
+  guard.gauge = gauge;
+  guard.crashed = crashed;
+  if (installed)
+    return;
+  sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL);
+  for (size_t i = 0; i < COUNT(fatal_signals); i++)
+    catch_signal(fatal_signals[i]);
+  catch_signal(LOOK_SIGNAL);
+  on_exit(exiting, NULL);
+}
+
+static const char *end_look(int trouble) {
+  static const char *const words[] = {
+      [TROUBLE_CRASH] = "crashed", [TROUBLE_EXIT] = "called exit", [TROUBLE_LOOP] = "never returned"};
+  guard.looking = false;
+  atomic_store_explicit(&guard.gauge->look, 0, memory_order_relaxed);
+  return words[trouble];
+}
+
+const char *tb__guarded(const void *hook, void (*look)(void *context), void *context) {
+  for (size_t i = 0; i < guard.stuck_count; i++)
+    if (guard.stuck[i] == hook)
+      return end_look(TROUBLE_LOOP);
+  int trouble = sigsetjmp(guard.escape, 0);
+  if (trouble == TROUBLE_LOOP && guard.stuck_count < STUCK_MAX)
+    guard.stuck[guard.stuck_count++] = hook;
+  if (trouble)
+    return end_look(trouble);
+  guard.looking = true;
+  atomic_store_explicit(&guard.gauge->look, ++guard.looks, memory_order_relaxed);
+  look(context);
+  return end_look(0);
+}

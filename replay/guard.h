@@ -1,0 +1,17 @@
+/* Survives a call of the program's `inspect` or `check` that crashes or never returns, and notices a turn that crashes.
+ *
+ * It takes the program's own handlers away, so it is only for a fork that will be thrown away. */
+#ifndef REPLAY_GUARD_H
+#define REPLAY_GUARD_H
+
+#include "replay/control.h"
+
+/* `crashed`, unless NULL, is called when anything but a look ends the process, and must not return. It gets the wait
+ * status that there would have been. */
+void tb__guard_install(struct gauge *gauge, void (*crashed)(int wait_status));
+
+/* Calls `look`, which calls `hook`. Returns NULL, or what went wrong: "crashed", say. A hook that has once failed to
+ * return is not tried again. */
+const char *tb__guarded(const void *hook, void (*look)(void *context), void *context);
+
+#endif

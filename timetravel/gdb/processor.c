@@ -1,0 +1,105 @@
+#include "timetravel/gdb/processor.h"
+
+#include <string.h>
+#include <sys/ptrace.h>
+#include <sys/user.h>
+
+#define REGISTER(name) offsetof(struct user, regs.name)
+#define DEBUG_REGISTER(number) (offsetof(struct user, u_debugreg) + (number) * sizeof(long))
+#define DEBUG_STATUS DEBUG_REGISTER(6)
+#define DEBUG_CONTROL DEBUG_REGISTER(7)
+
+struct registers {
+  struct user_regs_struct whole;
+  struct user_fpregs_struct real;
+};
+
+/* Copies one way or the other. Of the x87's status, only the two words mean anything to gdb here. */
+static void transfer(struct registers *registers, uint8_t *bytes, bool to_gdb) {
+  struct user_regs_struct *r = &registers->whole;
+  struct user_fpregs_struct *f = &registers->real;
+  const unsigned *st = f->st_space;
+  const struct {
+    const void *place;
+    size_t size, room;
+  } fields[] = {{&r->rax, 8},   {&r->rbx, 8},      {&r->rcx, 8},     {&r->rdx, 8},     {&r->rsi, 8},
+                {&r->rdi, 8},   {&r->rbp, 8},      {&r->rsp, 8},     {&r->r8, 8},      {&r->r9, 8},
+                {&r->r10, 8},   {&r->r11, 8},      {&r->r12, 8},     {&r->r13, 8},     {&r->r14, 8},
+                {&r->r15, 8},   {&r->rip, 8},      {&r->eflags, 4},  {&r->cs, 4},      {&r->ss, 4},
+                {&r->ds, 4},    {&r->es, 4},       {&r->fs, 4},      {&r->gs, 4},      {st, 10},
+                {st + 4, 10},   {st + 8, 10},      {st + 12, 10},    {st + 16, 10},    {st + 20, 10},
+                {st + 24, 10},  {st + 28, 10},     {&f->cwd, 2, 4},  {&f->swd, 2, 28}, {f->xmm_space, 256},
+                {&f->mxcsr, 4}, {&r->orig_rax, 8}, {&r->fs_base, 8}, {&r->gs_base, 8}};
+  for (size_t i = 0; i < COUNT(fields); bytes += larger(fields[i].size, fields[i].room), i++)
+    memcpy(to_gdb ? bytes : (void *)fields[i].place, to_gdb ? fields[i].place : bytes, fields[i].size);
+}
+
+static struct registers fetch(pid_t pid) {
+  struct registers registers = {0};
+  ptrace(PTRACE_GETREGS, pid, NULL, &registers.whole);
+  ptrace(PTRACE_GETFPREGS, pid, NULL, &registers.real);
+  return registers;
+}
+
+void registers_read(pid_t pid, uint8_t bytes[REGISTERS_BYTES]) {
+  struct registers registers = fetch(pid);
+  memset(bytes, 0, REGISTERS_BYTES);
+  transfer(&registers, bytes, true);
+}
+
+void registers_write(pid_t pid, const uint8_t bytes[REGISTERS_BYTES]) {
+  struct registers registers = fetch(pid);
+  transfer(&registers, (uint8_t *)bytes, false);
+  ptrace(PTRACE_SETREGS, pid, NULL, &registers.whole);
+  ptrace(PTRACE_SETFPREGS, pid, NULL, &registers.real);
+}
+
+uint64_t program_counter(pid_t pid) {
+  return (uint64_t)ptrace(PTRACE_PEEKUSER, pid, REGISTER(rip), NULL);
+}
+
+void set_program_counter(pid_t pid, uint64_t address) {
+  ptrace(PTRACE_POKEUSER, pid, REGISTER(rip), address);
+}
+
+uint64_t stack_pointer(pid_t pid) {
+  return (uint64_t)ptrace(PTRACE_PEEKUSER, pid, REGISTER(rsp), NULL);
+}
+
+/* A slot covers 1, 2, 4 or 8 aligned bytes. */
+unsigned watch_slots_add(struct watch_slots *slots, uint64_t address, uint64_t size, bool reads) {
+  static const uint64_t length_bits[] = {[1] = 0, [2] = 4, [4] = 12, [8] = 8};
+  unsigned taken = 0;
+  for (uint64_t part; size; address += part, size -= part) {
+    for (part = 8; part > size || address % part;)
+      part /= 2;
+    uint64_t control = length_bits[part] | (reads ? 3 : 1);
+    unsigned at = 0;
+    while (at < slots->count && (slots->slots[at].address != address || slots->slots[at].control != control))
+      at++;
+    if (at == WATCH_SLOTS)
+      return 0;
+    slots->slots[at].address = address;
+    slots->slots[at].control = control;
+    slots->count = larger(slots->count, at + 1);
+    taken |= 1U << at;
+  }
+  return taken;
+}
+
+bool watch_slots_set(pid_t pid, const struct watch_slots *slots) {
+  uint64_t control = 0;
+  bool set = ptrace(PTRACE_POKEUSER, pid, DEBUG_CONTROL, control) == 0;
+  for (unsigned i = 0; i < slots->count; i++) {
+    set &= ptrace(PTRACE_POKEUSER, pid, DEBUG_REGISTER(i), slots->slots[i].address) == 0;
+    control |= UINT64_C(1) << 2 * i | slots->slots[i].control << (16 + 4 * i);
+  }
+  return set && (!control || ptrace(PTRACE_POKEUSER, pid, DEBUG_CONTROL, control) == 0);
+}
+
+unsigned watch_slots_fired(pid_t pid) {
+  unsigned fired = (unsigned)ptrace(PTRACE_PEEKUSER, pid, DEBUG_STATUS, NULL) & ((1U << WATCH_SLOTS) - 1);
+  if (fired)
+    ptrace(PTRACE_POKEUSER, pid, DEBUG_STATUS, 0L);
+  return fired;
+}

@@ -1,0 +1,39 @@
+/* A stopped tracee's registers. All of the gdb support that depends on the processor. */
+#ifndef TIMETRAVEL_GDB_PROCESSOR_H
+#define TIMETRAVEL_GDB_PROCESSOR_H
+
+#include "core/base.h"
+
+#include <sys/types.h>
+
+#define TARGET_DESCRIPTION "<target><architecture>i386:x86-64</architecture><osabi>GNU/Linux</osabi></target>"
+#define BREAK_INSTRUCTION 0xcc /* the counter is past it when it stops */
+#define REGISTERS_BYTES 560
+#define WATCH_SLOTS 4
+
+/* As gdb's `g` packet has them. */
+void registers_read(pid_t pid, uint8_t bytes[REGISTERS_BYTES]);
+void registers_write(pid_t pid, const uint8_t bytes[REGISTERS_BYTES]);
+
+uint64_t program_counter(pid_t pid);
+void set_program_counter(pid_t pid, uint64_t address);
+
+/* At a function's first instruction, the return address is there. */
+uint64_t stack_pointer(pid_t pid);
+
+/* Start from zeros. */
+struct watch_slots {
+  struct {
+    uint64_t address, control;
+  } slots[WATCH_SLOTS];
+  unsigned count;
+};
+
+/* Returns a bit for each slot that the range takes, or 0 if there are too few. */
+unsigned watch_slots_add(struct watch_slots *slots, uint64_t address, uint64_t size, bool reads);
+bool watch_slots_set(pid_t pid, const struct watch_slots *slots);
+
+/* Those that have fired since the last call. */
+unsigned watch_slots_fired(pid_t pid);
+
+#endif

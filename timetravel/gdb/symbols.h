@@ -1,0 +1,14 @@
+/* Tells gdb which files the replay has loaded, and where. */
+#ifndef TIMETRAVEL_GDB_SYMBOLS_H
+#define TIMETRAVEL_GDB_SYMBOLS_H
+
+#include "snapshot/recording.h"
+
+/* Where gdb can read the file that was loaded from `path` ("" for the program), for the caller to free. That is the
+ * stored copy, unless the file is unchanged. */
+char *symbol_file(const struct recording *recording, const char *path);
+
+/* The answer to qXfer:libraries-svr4, for the caller to free. */
+char *library_list(const struct recording *recording, const json_t *layout);
+
+#endif

@@ -1,0 +1,209 @@
+"""What `turnback goto --gdb` adds to gdb: commands that go by turns, $state, and watchpoints that follow their data."""
+
+import json
+import os
+from typing import Any
+
+import gdb
+
+Answer = dict[str, Any]
+WATCH_CLASSES = {
+    gdb.BP_WATCHPOINT: gdb.WP_WRITE,
+    gdb.BP_HARDWARE_WATCHPOINT: gdb.WP_WRITE,
+    gdb.BP_READ_WATCHPOINT: gdb.WP_READ,
+    gdb.BP_ACCESS_WATCHPOINT: gdb.WP_ACCESS,
+}
+
+door = ""
+# A typed pointer for each watchpoint that is on an address and not on an expression, by its number.
+pointers: dict[int, gdb.Value] = {}
+
+
+def quietly(command: str) -> str:
+    return gdb.execute(command, to_string=True) or ""
+
+
+def request(**fields: Any) -> Answer:
+    connection: Any = gdb.selected_inferior().connection
+    if connection is None or connection.type != "remote":
+        raise gdb.GdbError("the replay has been left; start turnback again")
+    reply = connection.send_packet("qTurnback:" + json.dumps(fields).encode().hex())
+    answer: Answer = json.loads(bytes.fromhex(reply.decode()))
+    return answer
+
+
+def checked(answer: Answer) -> Answer:
+    if "error" in answer:
+        raise gdb.GdbError("".join(each if each.isprintable() else "?" for each in answer["error"]))
+    return answer
+
+
+def watchpoints() -> list[gdb.Breakpoint]:
+    return [each for each in gdb.breakpoints() if each.type in WATCH_CLASSES]
+
+
+def note_watchpoint(watchpoint: gdb.Breakpoint) -> None:
+    expression = (watchpoint.expression or "") if watchpoint.type in WATCH_CLASSES else ""
+    if expression.startswith("-location ") or "0x" in expression:
+        pointer = gdb.parse_and_eval(expression.removeprefix("-location ")).address
+        if pointer is not None:
+            pointers[watchpoint.number] = pointer
+
+
+def repoint(watchpoint: gdb.Breakpoint, address: int) -> None:
+    """A watchpoint's address cannot be changed, so one that goes through a variable takes its place."""
+    pointer = pointers.pop(watchpoint.number)
+    if not address:
+        print(f"turnback: what watchpoint {watchpoint.number} is on cannot be found at this turn, so it is deleted")
+        watchpoint.delete()
+        return
+    expression = watchpoint.expression or ""
+    variable = expression[2:] if expression.startswith("*$watched") else f"watched{watchpoint.number}"
+    pointer = gdb.Value(address).cast(pointer.type)
+    gdb.set_convenience_variable(variable, pointer)
+    if expression != "*$" + variable:
+        old, number = watchpoint, watchpoint.number
+        kept = {name: getattr(old, name) for name in ("condition", "commands", "ignore_count", "silent", "enabled")}
+        kind = WATCH_CLASSES[old.type]
+        old.delete()
+        watchpoint = gdb.Breakpoint("*$" + variable, gdb.BP_WATCHPOINT, kind)
+        for name, value in kept.items():
+            if value is not None:
+                setattr(watchpoint, name, value)
+        print(f"turnback: what watchpoint {number} was on is at another address here; {watchpoint.number} follows it")
+    pointers[watchpoint.number] = pointer
+
+
+def connect() -> None:
+    quietly("target remote " + door)
+
+
+def move(**fields: Any) -> Answer:
+    """Has the controller put another process in this one's place, and brings gdb up to date."""
+    bound = [each for each in watchpoints() if each.number in pointers]
+    answer = request(watched=[int(pointers[each.number]) for each in bound], **fields)
+    print(answer.get("output", ""), end="")
+    armed = [each for each in watchpoints() if each.enabled]
+    for each in armed:
+        each.enabled = False
+    if answer.get("reload"):
+        quietly("disconnect")
+        connect()
+    quietly("maintenance flush register-cache")
+    quietly("maintenance flush dcache")
+    for each, address in zip(bound, answer.get("watched", [])):
+        if each.is_valid() and address != int(pointers[each.number]):
+            each.enabled = each in armed
+            repoint(each, address)
+    for each in armed:  # which reads each value anew
+        try:
+            if each.is_valid():
+                each.enabled = True
+        except gdb.error as error:
+            print(f"turnback: watchpoint {each.number} is disabled: {error}")
+    return checked(answer)
+
+
+def show_first_line() -> None:
+    """Goes past the handler's prologue, to where `break` would stop."""
+    frame = gdb.newest_frame()
+    while frame.type() == gdb.INLINE_FRAME:
+        frame = frame.older() or frame
+    function = frame.function()
+    if function is not None and int(function.value().address) == frame.pc():
+        marker = gdb.Breakpoint(function=function.name, internal=True)
+        places = [each.address for each in marker.locations]
+        marker.delete()
+        block = gdb.block_for_pc(frame.pc())
+        while block is not None and block.superblock is not None and not block.superblock.is_static:
+            block = block.superblock
+        places = [each for each in places if block is not None and frame.pc() <= each < block.end]
+        if places and min(places) != frame.pc():
+            request(advance=min(places))
+            quietly("maintenance flush register-cache")
+    gdb.execute("frame")
+
+
+def obey(line: str) -> None:
+    if move(line=line).get("moved"):
+        show_first_line()
+
+
+class Line(gdb.Command):
+    def __init__(self, name: str, line: str, doc: str) -> None:
+        self.__doc__ = doc
+        self.line = line
+        super().__init__(name, gdb.COMMAND_RUNNING)
+
+    def invoke(self, argument: str, from_tty: bool) -> None:
+        obey(f"{self.line} {argument}")
+
+
+class ReverseContinue(gdb.Command):
+    """Run back to the previous hit of a breakpoint or watchpoint, across turns and snapshots."""
+
+    def __init__(self) -> None:
+        super().__init__("reverse-continue", gdb.COMMAND_RUNNING)
+
+    def invoke(self, argument: str, from_tty: bool) -> None:
+        while True:
+            try:
+                said = quietly(f"with exec-direction reverse -- continue {argument}")
+            except gdb.error as error:
+                raise gdb.GdbError(str(error)) from None
+            if not request()["at_border"]:
+                print(said, end="")
+                return
+            watched = len(watchpoints())
+            move(cross=True)
+            if len(watchpoints()) < watched:
+                return obey("where")
+
+
+class State(gdb.Function):
+    """$state("account7") points to that actor's state: a `struct account` if its class is "account" and of that size."""
+
+    def __init__(self) -> None:
+        super().__init__("state")
+
+    def invoke(self, *names: gdb.Value) -> gdb.Value:
+        if len(names) != 1:
+            raise gdb.GdbError('$state takes an actor\'s name or id, as in $state("account7")')
+        is_id = names[0].type.strip_typedefs().code == gdb.TYPE_CODE_INT
+        actor = checked(request(state=str(int(names[0])) if is_id else names[0].string()))
+        try:
+            kind = gdb.lookup_type("struct " + actor["class"])
+        except gdb.error:
+            kind = gdb.lookup_type("void")
+        return gdb.Value(actor["address"]).cast((kind if kind.sizeof == actor["size"] else gdb.lookup_type("void")).pointer())
+
+
+class Turn(gdb.Function):
+    """$turn() is the number of the present turn."""
+
+    def __init__(self) -> None:
+        super().__init__("turn")
+
+    def invoke(self, *nothing: gdb.Value) -> gdb.Value:
+        return gdb.Value(request()["turn"])
+
+
+def turnback_begin(descriptor: int) -> None:
+    global door
+    door = f"/proc/{os.getpid()}/fd/{descriptor}"
+    for setting in ("sysroot /", "remotetimeout 1000000", "debuginfod enabled off", "unwindonsignal on"):
+        quietly("set " + setting)
+    gdb.execute("define hook-quit\nset confirm off\nend")
+    Line("turnback", "", "Carry out a command of `turnback debug`; `turnback help` lists them.")
+    Line("goto-turn", "goto", "Go to the first line of a turn: 1200345, account7:42, crash, last-100.")
+    Line("next-turn", "next", "Go to the next turn; or with an actor's name, to its next.")
+    Line("prev-turn", "prev", "Go to the previous turn; or with an actor's name, to its previous.")
+    Line("why", "why", "Show the causal chain of this turn.")
+    ReverseContinue()
+    State()
+    Turn()
+    gdb.events.breakpoint_created.connect(note_watchpoint)
+    connect()
+    print("turnback: reverse-continue, goto-turn, next-turn, prev-turn, why, turnback COMMAND, $state(\"ACTOR\"), $turn()")
+    move(line="where")
+    show_first_line()

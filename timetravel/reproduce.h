@@ -1,0 +1,10 @@
+/* Replays with the program's output shown, and checks that the program ends as it did. */
+#ifndef TIMETRAVEL_REPRODUCE_H
+#define TIMETRAVEL_REPRODUCE_H
+
+#include "timetravel/controller.h"
+
+/* From position `from` to position `to`. The controller keeps no checkpoints. */
+enum status reproduce(struct controller *controller, uint64_t from, uint64_t to);
+
+#endif
