@@ -11,6 +11,7 @@
 
 #include <unistd.h>
 
+#define NO_SNAPSHOT_IN_TIME "--max-size was reached before a snapshot could replace the trace"
 #define SYNC_PERIOD SECOND
 #define FREE_BYTES_TO_RESUME ((uint64_t)512 << 10)
 
@@ -61,10 +62,26 @@ static bool save_manifest(struct journal *journal) {
   return !journal->manifest_changed;
 }
 
+static bool has_file(const struct journal *journal, const char *format, uint64_t turn) {
+  AUTO_FREE char *path = tb__format(format, turn);
+  return faccessat(folder_of(journal), path, F_OK, 0) == 0;
+}
+
+static bool epoch_may_grow(struct journal *journal, uint64_t cost) {
+  const struct space *space = journal->retention->space;
+  if (!space_allows_epoch(space, journal->earlier_cost + cost) && has_file(journal, SNAPSHOT_PATH, journal->first_turn))
+    journal->earlier_cost = 0;
+  return space_allows_epoch(space, journal->earlier_cost + cost);
+}
+
 /* While there is hope of room, the trace may use what is meant for the next snapshot. */
 static bool take_room(struct journal *journal, uint64_t size) {
   struct retention *retention = journal->retention;
   uint64_t cost = space_cost(size) - journal->cost;
+  if (cost && !epoch_may_grow(journal, space_cost(size))) {
+    journal_abandon(journal, NO_SNAPSHOT_IN_TIME);
+    return false;
+  }
   while (cost && !space_take_for_trace(retention->space, cost, journal->on_trial || retention_has_hope(retention))) {
     if (retention_remove_oldest(retention))
       continue;
@@ -72,7 +89,7 @@ static bool take_room(struct journal *journal, uint64_t size) {
                                  ? "--max-size was reached, with no snapshots to go on from"
                              : retention->pinned && retention->successor
                                  ? "--max-size was reached while the oldest turns were being read"
-                                 : "--max-size was reached before a snapshot could replace the trace");
+                                 : NO_SNAPSHOT_IN_TIME);
     return false;
   }
   journal->cost += cost;
@@ -84,6 +101,9 @@ void journal_begin(struct journal *journal, uint64_t first_turn) {
   struct journal_state *state = &journal->state;
   sync_segment(journal);
   tb__close_at(&journal->fd);
+  if (has_file(journal, SNAPSHOT_PATH, journal->first_turn))
+    journal->earlier_cost = 0;
+  journal->earlier_cost = state->gap_turn ? 0 : journal->earlier_cost + journal->cost;
   journal->first_turn = first_turn;
   if (state->gap_turn && (first_turn <= state->gap_turn || !save_manifest(journal))) {
     state->stopped = first_turn;
@@ -121,11 +141,6 @@ void journal_write(struct journal *journal, const void *bytes, size_t size, uint
   journal->next_turn = next_turn;
   if (!journal->on_trial)
     journal->retention->next_turn = next_turn;
-}
-
-static bool has_file(const struct journal *journal, const char *format, uint64_t turn) {
-  AUTO_FREE char *path = tb__format(format, turn);
-  return faccessat(folder_of(journal), path, F_OK, 0) == 0;
 }
 
 void journal_snapshot_tried(struct journal *journal) {

@@ -27,6 +27,7 @@ struct journal {
   uint64_t first_turn, next_turn;
   uint64_t on_trial; /* that segment's first turn, or 0 */
   uint64_t size, cost, firm_size;
+  uint64_t earlier_cost; /* of the segments between the last snapshot before this one and it */
   int64_t firm_time, synced_at;
   bool unsynced, manifest_changed;
 };

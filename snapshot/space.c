@@ -117,6 +117,11 @@ uint64_t space_epoch_bytes(const struct space *space) {
   return larger(less(leeway(space), reserve(space)) / EPOCHS_A_BOUND, space->limit / 256);
 }
 
+bool space_allows_epoch(const struct space *space, uint64_t cost) {
+  bool snapshots_fit = space_mebibytes_needed(space) * SPACE_LIMIT_MIN <= space->limit;
+  return !space->expects_snapshots || !snapshots_fit || cost <= leeway(space) / 2;
+}
+
 bool space_fits(const struct space *space, uint64_t wanted) {
   return used(space) + margin(space) + wanted <= space->limit;
 }

@@ -47,6 +47,10 @@ void space_recount_store(struct space *space, int recording);
 /* How much trace calls for a snapshot, so that there are whole epochs to remove. */
 uint64_t space_epoch_bytes(const struct space *space);
 
+/* Whether one epoch may have that much trace. It cannot go before the next snapshot is stored beside it, so one that
+ * filled the bound would end the recording for good. */
+bool space_allows_epoch(const struct space *space, uint64_t cost);
+
 /* Whether old history should go, to have room for another epoch and for a snapshot that adds `wanted`. */
 bool space_is_crowded(const struct space *space, uint64_t wanted);
 bool space_fits(const struct space *space, uint64_t wanted);

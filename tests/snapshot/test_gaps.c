@@ -146,11 +146,40 @@ static void busy_workers_resume_together_after_a_stall(void **state) {
   assert_usable_around_gap(stop_service(job), "the recorder fell too far behind");
 }
 
+static void use_moody_criu(void) {
+  setenv("TURNBACK_CRIU", "./moody", 1);
+}
+
+/* The one epoch that is left cannot go before a snapshot is stored beside it. */
+static void outgrow_the_bound_while_criu(const char *acts) {
+  write_text("moody", text("#!/bin/sh\nwhile [ -e mood ]; do %s; done\nexec '%s' \"$@\"\n", acts,
+                           text_at(TURNBACK_JSON("doctor"), "criu")));
+  struct job job = start_service(use_moody_criu, "gushing", ARGV("--snapshot-every", "1h", "--max-size", "24M"));
+  json_t *info = await_recording("rec", take_snapshot(), 0);
+  write_text("mood", "");
+  write_text("gush", "");
+  AWAIT_INFO(info, gap_of(info));
+  uint64_t first_lost = count_at(gap_of(info), "first_turn");
+  assert_int_equal(remove("gush") || remove("mood"), 0);
+  AWAIT_INFO(info, count_at(info, "last_turn") > first_lost);
+  assert_replays_as_live("rec", stop_service(job).out);
+}
+
+static void recording_resumes_after_a_burst_during_a_slow_snapshot(void **state) {
+  outgrow_the_bound_while_criu("sleep 0.1");
+}
+
+static void recording_resumes_though_memory_grew_while_snapshots_failed(void **state) {
+  outgrow_the_bound_while_criu("exit 1");
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       TEST(a_disk_that_hangs_holds_up_neither_the_program_nor_its_signals),
       TEST(recording_resumes_after_the_recorder_has_stalled),
       TEST(busy_workers_resume_together_after_a_stall),
+      TEST(recording_resumes_after_a_burst_during_a_slow_snapshot),
+      TEST(recording_resumes_though_memory_grew_while_snapshots_failed),
       TEST(a_full_disk_that_is_freed_gives_a_gap_and_then_a_usable_recording),
       TEST(a_disk_that_stays_full_still_gets_the_ending_and_runs_the_next_program),
   };

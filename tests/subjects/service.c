@@ -5,7 +5,8 @@
  * slow: each tick takes 30 ms.                   sluggish: two actors tick out of step, 200 ms each.
  * tied: it has much that CRIU cannot dump.       frank: its output is not buffered.
  * heavy: it rewrites 8 MiB in every 8 ticks.     patchy: it rewrites three of every four of those pages.
- * idle: it asks for a snapshot, and waits.       adopts: it is a subreaper. */
+ * idle: it asks for a snapshot, and waits.       adopts: it is a subreaper.
+ * gushing: while the file "gush" exists, each tick adds 32 KiB to the trace, and to its first 2 MiB of memory. */
 #include "../support/random.h"
 #include "subject.h"
 
@@ -22,6 +23,7 @@
 #define HEAP_WORDS ((size_t)1 << 20)
 #define PAGE_WORDS 512
 #define FLOOD_MEBIBYTES 80
+#define GUSH_WORDS 4096
 
 TB_MESSAGE(tick);
 
@@ -59,6 +61,16 @@ static void flood_if_wanted(void) {
   announce("much");
 }
 
+static int64_t has_gush_file(tb_io *io) {
+  return access("gush", F_OK) == 0;
+}
+
+static void gush_if_wanted(uint64_t ticks) {
+  if (!tb_call(&(tb_syscall){.name = "has_gush_file", .perform = has_gush_file}, NULL))
+    return;
+  tb_random(heap + ticks % 64 * GUSH_WORDS, GUSH_WORDS * sizeof *heap);
+}
+
 static void on_child(int number) {
   child_signals = 1;
 }
@@ -80,6 +92,8 @@ static void on_tick(void *state, const void *args) {
   }
   if (word_is(0, "loud"))
     flood_if_wanted();
+  if (word_is(0, "gushing"))
+    gush_if_wanted(ticks);
   printf("tick %" PRIu64 "\n", ticks);
   int64_t news = tb_call(&call, NULL);
   if (!news) {
