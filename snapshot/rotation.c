@@ -33,6 +33,18 @@ static bool is_ours(int folder, const char *entry, void *unused) {
   return fnmatch("manifest.*", entry, 0) == 0;
 }
 
+/* What is moved is removed one day, so a name or two that a recording also has are not enough. */
+static bool is_surely_recording(int folder) {
+  static const char *const names[] = {RECORDING_FOLDERS};
+  json_auto_t *manifest = NULL;
+  AUTO_FREE char *damage = NULL;
+  size_t found = 0;
+  for (size_t i = 0; i < COUNT(names); i++)
+    found += faccessat(folder, names[i], F_OK, 0) == 0;
+  return found == COUNT(names) || manifest_read(folder, &manifest, &damage) == STATUS_OK ||
+         (folder_each(folder, ".", is_ours, NULL) && !folder_bytes(folder, "."));
+}
+
 /* Open and locked so, if it is a recording or the beginnings of one; else -1. */
 static int open_recording(int parent, const char *name, int lock) {
   AUTO_CLOSE int folder = openat(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
@@ -98,7 +110,7 @@ void rotate_recordings(const char *path, uint64_t kept, const struct observer *o
   char stamp[32];
   strftime(stamp, sizeof stamp, "%Y%m%dT%H%M%S", gmtime_r(&(time_t){now / SECOND}, &(struct tm){0}));
   AUTO_FREE char *aside = tb__format("%s.%s.%03dZ", name, stamp, (int)(now % SECOND / MILLISECOND));
-  if (last < 0 || renameat2(parent, name, parent, aside, RENAME_NOREPLACE) != 0)
+  if (last < 0 || !is_surely_recording(last) || renameat2(parent, name, parent, aside, RENAME_NOREPLACE) != 0)
     return;
   tb__close_at(&last);
   observer->warn("the recording of the last run is now %s", aside);

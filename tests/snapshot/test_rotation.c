@@ -65,6 +65,10 @@ static void only_a_recording_that_has_ended_is_moved(void **state) {
   assert_int_equal(mkdir("mine", 0700), 0);
   write_text("mine/letter", "");
   EXPECT_ERROR(2, "mine exists already", TURNBACK("record", "-o", "mine", "--rotate", "2", HELLO));
+  EXPECT(0, RUN("mkdir", "-p", "mine/trace", "site/files"));
+  write_text("site/files/letter", "dear");
+  EXPECT_ERROR(2, "mine exists already", TURNBACK("record", "-o", "mine", "--rotate", "2", HELLO));
+  EXPECT_ERROR(2, "site exists already", TURNBACK("record", "-o", "site", "--rotate", "2", HELLO));
   EXPECT_ERROR(2, "--rotate needs -o", TURNBACK("record", "--rotate", "2", HELLO));
   EXPECT_ERROR(2, "at least 2, not '1'", TURNBACK("record", "-o", "rec", "--rotate", "1", HELLO));
 }
