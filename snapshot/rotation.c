@@ -4,6 +4,7 @@
 #include "snapshot/layout.h"
 #include "snapshot/manifest.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <fnmatch.h>
 #include <libgen.h>
@@ -83,6 +84,19 @@ static size_t least_worth_keeping(const struct old_runs *old) {
   return 1;
 }
 
+/* A reader that began while the recording grew has a lock on one of its segments, and none on the folder. */
+static bool is_unpinned(int trace, const char *name, void *found) {
+  AUTO_CLOSE int segment = openat(trace, name, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+  *(bool *)found = flock(segment, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK;
+  return !*(bool *)found;
+}
+
+static bool has_pin(int recording) {
+  bool found = false;
+  folder_each(recording, TRACE_FOLDER, is_unpinned, &found);
+  return found;
+}
+
 static void remove_surplus(int parent, const char *name, uint64_t kept) {
   struct old_runs old = {.name = name};
   folder_each(parent, ".", add_run, &old);
@@ -92,7 +106,7 @@ static void remove_surplus(int parent, const char *name, uint64_t kept) {
     size_t at = least_worth_keeping(&old);
     AUTO_FREE char *doomed = old.runs[at].name;
     AUTO_CLOSE int unread = open_recording(parent, doomed, LOCK_EX);
-    if (unread >= 0)
+    if (unread >= 0 && !has_pin(unread))
       folder_remove(parent, doomed);
     memmove(&old.runs[at], &old.runs[at + 1], (--old.count - at) * sizeof *old.runs);
   }

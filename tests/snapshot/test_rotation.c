@@ -57,6 +57,18 @@ static void a_recording_that_is_being_read_is_not_removed(void **state) {
   assert_string_equal(labels(), "cde");
 }
 
+static void nor_is_one_whose_reader_began_while_it_grew(void **state) {
+  struct job job = START_SERVICE("", "--no-snapshots");
+  struct recording reader;
+  await_recording("rec", 10, 0);
+  assert_int_equal(recording_open(&reader, "rec"), STATUS_OK);
+  stop_service(job);
+  for (int i = 0; i < 4; i++)
+    EXPECT(0, TURNBACK("record", "-o", "rec", "--rotate", "2", "--no-snapshots", HELLO));
+  assert_int_equal(recording_check_segment(&reader, 0, &(struct segment_summary){0}, NULL, NULL), STATUS_OK);
+  recording_close(&reader);
+}
+
 static void only_a_recording_that_has_ended_is_moved(void **state) {
   struct job job = START_SERVICE("", "--no-snapshots");
   EXPECT_ERROR(2, "rec exists already", TURNBACK("record", "-o", "rec", "--rotate", "2", HELLO));
@@ -77,6 +89,7 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       TEST(the_first_crash_of_a_loop_and_the_latest_run_both_stay),
       TEST(a_recording_that_is_being_read_is_not_removed),
+      TEST(nor_is_one_whose_reader_began_while_it_grew),
       TEST(only_a_recording_that_has_ended_is_moved),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
