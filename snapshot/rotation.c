@@ -118,13 +118,15 @@ static void remove_surplus(int parent, const char *name, uint64_t kept) {
 void rotate_recordings(const char *path, uint64_t kept, const struct observer *observer) {
   AUTO_FREE char *for_name = tb__format("%s", path), *for_parent = tb__format("%s", path);
   const char *name = basename(for_name);
-  AUTO_CLOSE int parent = open(dirname(for_parent), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  const char *home = dirname(for_parent);
+  AUTO_CLOSE int parent = open(home, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   AUTO_CLOSE int last = open_recording(parent, name, LOCK_SH);
   int64_t now = tb__clock(CLOCK_REALTIME);
   char stamp[32];
   strftime(stamp, sizeof stamp, "%Y%m%dT%H%M%S", gmtime_r(&(time_t){now / SECOND}, &(struct tm){0}));
   AUTO_FREE char *aside = tb__format("%s.%s.%03dZ", name, stamp, (int)(now % SECOND / MILLISECOND));
-  if (last < 0 || !is_surely_recording(last) || renameat2(parent, name, parent, aside, RENAME_NOREPLACE) != 0)
+  AUTO_FREE char *from = tb__format("%s/%s", home, name), *to = tb__format("%s/%s", home, aside);
+  if (last < 0 || !is_surely_recording(last) || rename_to_free_path(from, to) != STATUS_OK)
     return;
   tb__close_at(&last);
   observer->warn("the recording of the last run is now %s", aside);
