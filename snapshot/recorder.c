@@ -73,13 +73,16 @@ static void remove_folder(struct recorder *recorder) {
   tb__close_at(&recorder->folder);
 }
 
+static void do_without_recording(struct recorder *recorder) {
+  recorder->request->observer->warn("%s; the program goes on unrecorded", tb__failure());
+  hotline_close(&recorder->snapshotter.hotline);
+  remove_folder(recorder);
+}
+
 static void greet(struct recorder *recorder, const struct note *hello) {
   bool first = !recorder->scribe && !recorder->refusal;
-  if (first && (recorder->refusal = admit(recorder, hello)) != STATUS_OK) {
-    recorder->request->observer->warn("%s; the program goes on unrecorded", tb__failure());
-    hotline_close(&recorder->snapshotter.hotline);
-    remove_folder(recorder);
-  }
+  if (first && (recorder->refusal = admit(recorder, hello)) != STATUS_OK)
+    do_without_recording(recorder);
   bool welcome = recorder->scribe && !recorder->drain.over && hello->pid == recorder->program;
   tb__note_send(recorder->socket, NOTE_WELCOME, welcome ? getpid() : 0, 0, NULL, MSG_DONTWAIT);
 }
@@ -213,7 +216,7 @@ static void finish_recording(struct recorder *recorder) {
 }
 
 struct inheritance {
-  int socket, buffers_fd;
+  int socket, buffers_fd; /* without buffers, the program runs unrecorded */
   const sigset_t *mask;
 };
 
@@ -221,9 +224,11 @@ static bool prepare_program(const void *context) {
   const struct inheritance *inheritance = context;
   AUTO_FREE char *mode = tb__format("record:%d:%d", inheritance->socket, inheritance->buffers_fd);
   prctl(PR_SET_PDEATHSIG, 0); /* the program must outlive the recorder */
+  sigprocmask(SIG_SETMASK, inheritance->mask, NULL);
+  if (inheritance->buffers_fd < 0)
+    return true;
   fcntl(inheritance->socket, F_SETFD, 0);
   fcntl(inheritance->buffers_fd, F_SETFD, 0);
-  sigprocmask(SIG_SETMASK, inheritance->mask, NULL);
   return setenv(MODE_VARIABLE, mode, 1) == 0;
 }
 
@@ -243,24 +248,26 @@ static sigset_t catch_signals(struct recorder *recorder) {
   return before;
 }
 
-static enum status launch(struct recorder *recorder, const char *path) {
+static enum status launch(struct recorder *recorder, const char *path, const sigset_t *mask) {
   char *const *argv = recorder->request->argv;
   int sockets[2];
-  sigset_t mask = catch_signals(recorder);
   if (recorder->signals < 0 || socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, sockets) != 0)
     return FAIL(STATUS_MACHINE, "cannot start %s: %m", argv[0]);
   AUTO_CLOSE int theirs = sockets[1];
   recorder->socket = sockets[0];
-  struct inheritance inheritance = {theirs, recorder->drain.buffers_fd, &mask};
+  struct inheritance inheritance = {theirs, recorder->refusal ? -1 : recorder->drain.buffers_fd, mask};
   recorder->program = start_program(path, argv, NULL, prepare_program, &inheritance);
   return recorder->program < 0 ? FAIL(STATUS_USAGE, "cannot run %s: %m", argv[0]) : STATUS_OK;
 }
 
 static enum status run(struct recorder *recorder, const char *path) {
   const char *name = recorder->request->argv[0];
-  TRY(drain_open(&recorder->drain, recorder->request->workers));
-  recorder->drain.buffers->checksums = recorder->request->checksums;
-  TRY(launch(recorder, path));
+  sigset_t mask = catch_signals(recorder);
+  if ((recorder->refusal = drain_open(&recorder->drain, recorder->request->workers)) == STATUS_OK)
+    recorder->drain.buffers->checksums = recorder->request->checksums;
+  else
+    do_without_recording(recorder);
+  TRY(launch(recorder, path, &mask));
   follow_program(recorder);
   if (recorder->refusal == STATUS_USAGE)
     return FAIL(STATUS_USAGE, "nothing was recorded; %s %s", name, describe_wait_status(recorder->wait_status));

@@ -2,6 +2,7 @@
 
 #include "tracer/entry.h"
 
+#include <errno.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -12,7 +13,10 @@ enum status drain_open(struct drain *drain, unsigned wanted_workers) {
   drain->buffers_fd = memfd_create("turnback buffers", MFD_CLOEXEC);
   if (drain->buffers_fd < 0 || ftruncate(drain->buffers_fd, (off_t)tb__buffers_file_size()) != 0 ||
       !(drain->buffers = tb__buffers_map(drain->buffers_fd)))
-    return FAIL(STATUS_MACHINE, "cannot make the trace buffers: %m");
+    return errno == EFBIG
+               ? FAIL(STATUS_MACHINE, "the trace buffers need a limit on file size (ulimit -f) of at least %zuM",
+                      tb__buffers_file_size() >> 20)
+               : FAIL(STATUS_MACHINE, "cannot make the trace buffers: %m");
   drain->buffers->wanted_workers = wanted_workers;
   drain->buffers->ending = ENDING_UNSTARTED;
   return STATUS_OK;

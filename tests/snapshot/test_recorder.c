@@ -78,6 +78,18 @@ static void the_program_goes_on_when_the_trace_cannot_be_written(void **state) {
   assert_cut_and_replayable("the trace could not be written");
 }
 
+static void limit_file_size(void) {
+  setrlimit(RLIMIT_FSIZE, &(struct rlimit){100 * MEBIBYTE, 100 * MEBIBYTE});
+}
+
+static void the_program_runs_under_a_limit_on_file_size(void **state) {
+  struct result live = EXPECT(
+      0, finish(start(limit_file_size, ARGV(built("cli/turnback"), "record", "-o", "rec", "--no-snapshots", HELLO))));
+  assert_string_equal(live.out, "Hello, world!\n");
+  assert_contains(live.err, "(ulimit -f) of at least 1026M; the program goes on unrecorded");
+  assert_false(exists("rec"));
+}
+
 static void a_program_that_cannot_be_recorded_to_its_end_still_runs(void **state) {
   assert_string_equal(EXPECT(0, TURNBACK("record", "-o", "rec", "--no-snapshots", SUBJECT, "oddities", "twice")).out,
                       "ran\nran\n");
@@ -129,6 +141,7 @@ int main(void) {
       TEST(the_program_outlives_a_killed_recorder),
       TEST(the_program_goes_on_when_the_recorder_stalls),
       TEST(the_program_goes_on_when_the_trace_cannot_be_written),
+      TEST(the_program_runs_under_a_limit_on_file_size),
       TEST(a_program_that_cannot_be_recorded_to_its_end_still_runs),
       TEST(a_recording_is_its_owners_alone_and_takes_any_path),
       TEST(an_allocators_own_use_of_the_clock_is_not_recorded),
