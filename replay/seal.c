@@ -149,7 +149,9 @@ static void catch_traps(void) {
   sigset_t trap;
   sigemptyset(&trap);
   sigaddset(&trap, SIGSYS);
-  sigaction(SIGSYS, &(struct sigaction){.sa_sigaction = on_trap, .sa_flags = SA_SIGINFO | SA_NODEFER}, NULL);
+  struct sigaction action = {.sa_sigaction = on_trap, .sa_flags = SA_SIGINFO | SA_NODEFER};
+  sigaddset(&action.sa_mask, SIGABRT); /* a fork's abort is trapped, and would show these frames in its stack */
+  sigaction(SIGSYS, &action, NULL);
   pthread_sigmask(SIG_UNBLOCK, &trap, NULL);
   tb__libc_keep_unblocked(SIGSYS); /* a trap kills a thread that has it blocked */
 }

@@ -20,7 +20,7 @@
 static enum status store_mapped_files(struct capture *capture, json_t *files) {
   AUTO_FREE char *link = tb__format("/proc/%d/exe", capture->clone), *program = realpath(link, NULL);
   struct mappings mappings;
-  if (!program || !tb__mappings_open(&mappings, capture->clone))
+  if (!program || !tb__mappings_open(&mappings, capture->clone, false))
     return FAIL(STATUS_MACHINE, "cannot list the clone's files: %m");
   uint64_t before = capture->space->files;
   enum status status = store_add(capture->recording, capture->space, program, program, files);

@@ -9,8 +9,8 @@
 
 #define DELETED " (deleted)"
 
-bool tb__mappings_open(struct mappings *mappings, pid_t pid) {
-  AUTO_FREE char *path = tb__format("/proc/%d/maps", pid);
+bool tb__mappings_open(struct mappings *mappings, pid_t pid, bool with_flags) {
+  AUTO_FREE char *path = tb__format("/proc/%d/%s", pid, with_flags ? "smaps" : "maps");
   mappings->rest = mappings->text = tb__read_file(AT_FDCWD, path, NULL);
   return mappings->text != NULL;
 }
@@ -34,6 +34,11 @@ bool tb__mappings_next(struct mappings *mappings, struct mapping *mapping) {
                               .deleted = path && tb__is_deleted(path),
                               .shared = line[4] == 's',
                               .path = path && !tb__is_deleted(path) ? path + 1 : NULL};
+  while (mappings->rest && *mappings->rest >= 'A' && *mappings->rest <= 'Z') {
+    line = strsep(&mappings->rest, "\n");
+    /* The C library's own may be wiped at any time ("dp"), so it expects that. */
+    mapping->wiped |= strncmp(line, "VmFlags:", strlen("VmFlags:")) == 0 && strstr(line, " wf") && !strstr(line, " dp");
+  }
   return true;
 }
 

@@ -11,6 +11,7 @@ struct mapping {
   size_t size;
   int protection; /* as for mmap */
   bool shared;
+  bool wiped;       /* a fork gets zeros in its place; known only with the flags */
   bool deleted;     /* it is of a file that has no name any more */
   const char *path; /* NULL unless it is a file that still has a name */
 };
@@ -19,8 +20,8 @@ struct mappings {
   char *text, *rest;
 };
 
-/* False, with errno set, on failure. */
-bool tb__mappings_open(struct mappings *mappings, pid_t pid);
+/* False, with errno set, on failure. The flags take the kernel a walk through every page. */
+bool tb__mappings_open(struct mappings *mappings, pid_t pid, bool with_flags);
 bool tb__mappings_next(struct mappings *mappings, struct mapping *mapping);
 void tb__mappings_close(struct mappings *mappings);
 

@@ -28,9 +28,10 @@ static bool replace_with_copy(const struct mapping *mapping) {
   if (copy == MAP_FAILED)
     return false;
   size_t done = 0;
-  for (ssize_t got = 1; got > 0 && done<mapping->size; done += got> 0 ? (size_t)got : 0)
-    got = process_vm_readv(getpid(), &(struct iovec){copy + done, mapping->size - done}, 1,
-                           &(struct iovec){(char *)mapping->start + done, mapping->size - done}, 1, 0);
+  for (ssize_t got; done != mapping->size; done += (size_t)got)
+    if ((got = process_vm_readv(getpid(), &(struct iovec){copy + done, mapping->size - done}, 1,
+                                &(struct iovec){(char *)mapping->start + done, mapping->size - done}, 1, 0)) <= 0)
+      break;
   return done && mprotect(copy, mapping->size, mapping->protection) == 0 &&
          mremap(copy, mapping->size, mapping->size, MREMAP_MAYMOVE | MREMAP_FIXED, mapping->start) != MAP_FAILED;
 }
@@ -38,10 +39,10 @@ static bool replace_with_copy(const struct mapping *mapping) {
 /* A file that is shared only for reading (glibc's character set cache, say) can stay: it is stored like a library. */
 bool tb__unbind_memory(void) {
   struct mappings mappings;
-  bool going = tb__mappings_open(&mappings, getpid());
+  bool going = tb__mappings_open(&mappings, getpid(), true);
   for (struct mapping mapping; going && tb__mappings_next(&mappings, &mapping);)
     if ((mapping.shared && (mapping.protection & PROT_WRITE || !(mapping.path || mapping.deleted))) ||
-        (mapping.deleted && !mapping.protection))
+        (mapping.deleted && !mapping.protection) || mapping.wiped)
       going = blank_out(&mapping);
     else if (mapping.deleted)
       going = replace_with_copy(&mapping);

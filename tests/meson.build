@@ -2,7 +2,9 @@ add_languages('cpp', native: false)
 
 subject_sources = files(
   'subjects/crash.c',
+  'subjects/epochs.c',
   'subjects/messenger.c',
+  'subjects/mystery.c',
   'subjects/oddities.c',
   'subjects/race.c',
   'subjects/random.c',
@@ -37,6 +39,7 @@ support = static_library(
   'support/network.c',
   'support/recordings.c',
   'support/sink.c',
+  'support/story.c',
   'support/support.c',
   c_args: handler_args,
   dependencies: test_dependencies,
@@ -58,6 +61,12 @@ tests = [
   ['snapshot/test_kills', 'criu'],
   ['snapshot/test_retention', 'criu'],
   ['snapshot/test_travel', 'criu'],
+  ['timetravel/test_checkpoints', 'criu'],
+  ['timetravel/test_find', 'criu'],
+  ['timetravel/test_gdb', 'criu'],
+  ['timetravel/test_why', 'criu'],
+  ['cli/test_terminal', 'criu'],
+  ['cli/test_prompt', 'sanitized'],
   ['snapshot/test_rotation', 'plain'],
   ['snapshot/test_unpack', 'sanitized'],
   ['examples/test_acmeair', 'sanitized'],
@@ -88,12 +97,12 @@ foreach each : tests
   name = each[0]
   program = executable(name.split('/')[1], name + '.c', c_args: handler_args, link_with: support, dependencies: test_dependencies)
   test(name, program, suite: each[1], kwargs: common)
-  if name == 'snapshot/test_snapshots'
+  if name in ['snapshot/test_snapshots', 'timetravel/test_gdb']
     test(name + ' unprivileged', find_program('support/unprivileged'), args: program, suite: 'criu', kwargs: common)
   endif
 endforeach
 
-foreach name : ['memory', 'snapshot_size']
+foreach name : ['memory', 'snapshot_size', 'travel']
   program = executable(name, 'bench' / name + '.c', c_args: handler_args, link_with: support, dependencies: test_dependencies)
   benchmark(name, program, kwargs: common)
 endforeach

@@ -30,8 +30,9 @@ static void on_withdraw(void *state, const void *args) {
 }
 
 static void on_deposit(void *state, const void *args) {
+  struct account *account = note(state, 2);
   const struct deposit *request = args;
-  note(state, 2)->balance += request->amount;
+  account->balance += request->amount;
 }
 
 static void on_get_statement(void *state, const void *args) {

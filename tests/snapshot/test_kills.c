@@ -1,6 +1,6 @@
 /* Seeded SIGKILLs of each kind of process, while snapshots are taken and removed as fast as they can be.
  * TEST_SEEDS=FIRST:COUNT runs others. */
-#include "tests/support/recordings.h"
+#include "tests/support/story.h"
 
 #include "snapshot/clone.h"
 #include "snapshot/process.h"
@@ -38,14 +38,6 @@ static void kill_helper(enum victim victim, pid_t recorder, uint64_t *seed) {
       if (is_victim(process, victim, recorder) && kill(process->pid, SIGKILL) == 0)
         return;
   fail_msg("no %s was ever seen", victim_names[victim]);
-}
-
-static void assert_nothing_is_left(void) {
-  for (int naps = 0; descendants()->pid; naps++, tb__sleep(MILLISECOND))
-    if (naps == PATIENCE_NAPS / 10)
-      fail_msg("%s is left", descendants()->name);
-  while (waitpid(-1, NULL, WNOHANG) > 0)
-    continue;
 }
 
 static const char *last_line(const char *output) {

@@ -189,8 +189,14 @@ static void a_failed_dump_is_reported_once_and_later_snapshots_work(void **state
   assert_string_equal(EXPECT(0, TURNBACK("replay", "rec")).out, live.out);
 }
 
+static void memory_that_a_fork_wipes_is_never_replayed_as_zeros(void **state) {
+  EXPECT(128 + SIGABRT, TURNBACK("record", "-o", "rec", "--snapshot-every=1h", SUBJECT, "mystery", "wiped"));
+  EXPECT_ERROR(3, "but now it was killed by SIGSEGV", TURNBACK("replay", "rec", "--from", "last-2"));
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
+      TEST(memory_that_a_fork_wipes_is_never_replayed_as_zeros),
       TEST(doctor_finds_that_snapshots_work),
       TEST(goto_from_the_nearest_snapshot_equals_goto_from_the_start),
       TEST(goto_matches_the_state_that_the_live_run_noted),

@@ -1,5 +1,7 @@
 #include "subject.h"
 
+#include <glob.h>
+
 #define MUCH_TOIL 200000
 
 bool flag_exists;
@@ -25,6 +27,20 @@ static int64_t perform_nap(tb_io *io) {
 void nap(uint64_t microseconds) {
   static const tb_syscall call = {.name = "nap", .perform = perform_nap};
   tb_call(&call, &(tb_io){.input = &microseconds, .input_size = sizeof microseconds});
+}
+
+static int64_t count_snapshots(tb_io *io) {
+  glob_t found = {0};
+  glob("rec/snapshots/*.json", 0, NULL, &found);
+  bool enough = found.gl_pathc >= *(const uint64_t *)io->input;
+  globfree(&found);
+  usleep(enough ? 0 : 3000);
+  return enough;
+}
+
+bool await_snapshots(uint64_t count) {
+  static const tb_syscall call = {.name = "count_snapshots", .perform = count_snapshots};
+  return tb_call(&call, &(tb_io){.input = &count, .input_size = sizeof count});
 }
 
 static int64_t perform_announce(tb_io *io) {
@@ -66,7 +82,8 @@ int main(int argc, char **argv) {
     int (*main)(void);
   } subjects[] = {{"random", random_main},         {"race", race_main},         {"crash", crash_main},
                   {"unrecorded", unrecorded_main}, {"crowd", crowd_main},       {"stream", stream_main},
-                  {"service", service_main},       {"oddities", oddities_main}, {"world", world_main}};
+                  {"service", service_main},       {"oddities", oddities_main}, {"world", world_main},
+                  {"mystery", mystery_main},       {"epochs", epochs_main}};
   flag_exists = access("flag", F_OK) == 0;
   word_count = argc - 2;
   words = argv + 2;

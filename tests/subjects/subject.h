@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 int random_main(void), race_main(void), crash_main(void), unrecorded_main(void), crowd_main(void), stream_main(void),
-    service_main(void), oddities_main(void), world_main(void);
+    service_main(void), oddities_main(void), world_main(void), mystery_main(void), epochs_main(void);
 
 /* The arguments after the name, from 0. A missing one is "". */
 const char *word(int index);
@@ -22,6 +22,9 @@ extern bool flag_exists;
 
 /* A recorded call, so a replay does not wait. */
 void nap(uint64_t microseconds);
+
+/* Whether "rec" has that many snapshots; if not, it naps. A recorded call. */
+bool await_snapshots(uint64_t count);
 
 /* Writes this process's id to a file, in a recorded call. */
 void announce(const char *path);

@@ -75,7 +75,7 @@ def repoint(watchpoint: gdb.Breakpoint, address: int) -> None:
 
 
 def connect() -> None:
-    quietly("target remote " + door)
+    quietly("with suppress-cli-notifications on -- target remote " + door)
 
 
 def move(**fields: Any) -> Answer:
