@@ -46,7 +46,7 @@ support = static_library(
 )
 common = {
   'depends': [turnback, hello, bank, chat, acmeair, acmeair_load, subject, subject_shared, web, from_cpp, nosy_malloc, slow_disk],
-  'env': {'TEST_BUILD': meson.project_build_root()},
+  'env': {'TEST_BUILD': meson.project_build_root(), 'TEST_SOURCE': meson.project_source_root()},
   'timeout': 600,
 }
 
@@ -65,6 +65,7 @@ tests = [
   ['timetravel/test_find', 'criu'],
   ['timetravel/test_gdb', 'criu'],
   ['timetravel/test_why', 'criu'],
+  ['cli/test_manual', 'criu'],
   ['cli/test_terminal', 'criu'],
   ['cli/test_prompt', 'sanitized'],
   ['snapshot/test_rotation', 'plain'],

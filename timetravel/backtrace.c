@@ -38,8 +38,10 @@ static int open_file(const struct recording *recording, const char *program, con
   return file ? openat(recording->folder, copy, O_RDONLY | O_CLOEXEC) : open(path, O_RDONLY | O_CLOEXEC);
 }
 
+/* A compiler names the parts that it splits off as "function.cold", say. */
 static void add_line(json_t *lines, const char *function, const char *source, uint64_t line) {
-  AUTO_FREE char *text = tb__format("%s at %s:%" PRIu64, function ? function : "?", source ? source : "?", line);
+  AUTO_FREE char *text = tb__format("%.*s at %s:%" PRIu64, function ? (int)strcspn(function, ".") : 1,
+                                    function ? function : "?", source ? source : "?", line);
   json_array_append_new(lines, text_to_json(text));
 }
 

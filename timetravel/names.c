@@ -23,7 +23,8 @@ enum status names_gather(struct replay *replay, struct names *names) {
   json_auto_t *actors = NULL;
   json_t *actor, *message;
   size_t index, method;
-  *names = (struct names){json_object(), json_object(), json_object()};
+  if (!names->actors)
+    *names = (struct names){json_object(), json_object(), json_object()};
   TRY(replay_list(replay, LIST_ACTORS, NULL, &actors));
   json_array_foreach(actors, index, actor) {
     json_object_set_new(names->actors, json_text(actor, "name"), json_true());

@@ -12,7 +12,7 @@ struct names {
 #define AUTO_NAMES __attribute__((cleanup(names_free))) struct names
 void names_free(struct names *names);
 
-/* `names` starts from zeros. */
+/* Adds to `names`, which starts from zeros. */
 enum status names_gather(struct replay *replay, struct names *names);
 
 /* Whether any of the object's keys fits a name, which may have stars. */

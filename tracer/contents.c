@@ -37,7 +37,11 @@ struct envelope *tb__external_decode(struct reader data, const tb_message *messa
   memcpy(envelope->args, data.at, message->size);
   data.at += message->size;
   tb__envelope_each_blob(envelope, decode_blob, &data);
-  return data.short_read || data.at != data.end ? NULL : envelope;
+  if (!data.short_read && data.at == data.end)
+    return envelope;
+  tb__envelope_spend(NULL, envelope);
+  free(envelope);
+  return NULL;
 }
 
 static uint64_t hash_field(uint64_t hash, const tb_field_ *field, const unsigned char *bytes) {

@@ -25,12 +25,10 @@ static enum status add(struct debugger *debugger, const struct condition *condit
 enum status do_break(struct debugger *debugger, char *rest) {
   const char *actor = take_operand(&rest), *message = take_operand(&rest);
   struct condition condition = {CONDITION_TURN};
-  struct replay *replay;
   AUTO_NAMES names = {0};
   if (!*actor || *rest || strlen(message) >= sizeof condition.message)
     return FAIL(STATUS_USAGE, "break takes an actor, a message, or both in that order");
-  TRY(debugger_replay(debugger, &replay));
-  TRY(names_gather(replay, &names));
+  TRY(debugger_names(debugger, *message ? message : actor, &names));
   TRY(parse_actor_name(actor, &condition.actor));
   bool is_actor = condition.actor.id || names_have(names.actors, actor);
   if (!*message && !is_actor && names_have(names.messages, actor)) {
@@ -39,7 +37,7 @@ enum status do_break(struct debugger *debugger, char *rest) {
   } else if (!*message && !is_actor && !strchr(actor, '*')) {
     json_object_update(names.actors, names.messages);
     unknown_name("actor or message", actor, names.actors);
-    return FAIL(STATUS_USAGE, "%s. For an actor that is not alive now, put a * after its name", tb__failure());
+    return FAIL(STATUS_USAGE, "%s" PASSING_ACTOR_HINT, tb__failure());
   }
   TRY(debugger_actor(debugger, actor, &condition.actor));
   if (*message && !strchr(message, '*') && !names_have(names.messages, message))
@@ -56,13 +54,14 @@ enum status do_watch(struct debugger *debugger, char *rest) {
   if (condition.kind == CONDITION_CHECK)
     return add(debugger, &condition, tb__format("a check fails"));
   TRY(debugger_replay(debugger, &replay));
-  TRY(replay_look_up(replay, &condition.actor, &alive));
-  bool for_later = condition.actor.id || strchr(condition.actor.name, '*');
-  if ((alive.count || !for_later) && require_field(replay, &condition) != STATUS_OK) {
-    if (!for_later)
-      return STATUS_USAGE;
-    say("as of now, %s", tb__failure());
+  enum status status = require_field(replay, &condition);
+  if (status == STATUS_USAGE) {
+    TRY(controller_goto(debugger->controller, debugger->controller->recording.last_turn + 1));
+    TRY(replay_look_up(replay, &condition.actor, &alive));
+    bool passing = !alive.count && (condition.actor.id || strchr(condition.actor.name, '*'));
+    status = passing ? STATUS_OK : require_field(replay, &condition);
   }
+  TRY(status);
   return add(debugger, &condition, tb__format("%s%s", rest, condition.kind == CONDITION_CHANGED ? " changes" : ""));
 }
 

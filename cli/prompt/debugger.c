@@ -31,13 +31,26 @@ char *take_operand(char **rest) {
   return word;
 }
 
+enum status debugger_names(struct debugger *debugger, const char *name, struct names *names) {
+  struct controller *controller = debugger->controller;
+  TRY(controller_goto(controller, debugger->turn));
+  TRY(names_gather(&controller->replay, names));
+  if (names_have(names->actors, name) || names_have(names->messages, name))
+    return STATUS_OK;
+  TRY(controller_goto(controller, controller->recording.last_turn + 1));
+  return names_gather(&controller->replay, names);
+}
+
 enum status debugger_actor(struct debugger *debugger, const char *text, struct actor_name *actor) {
-  struct replay *replay;
+  AUTO_NAMES names = {0};
   TRY(parse_actor_name(text, actor));
   if (actor->id || strchr(actor->name, '*'))
     return STATUS_OK;
-  TRY(debugger_replay(debugger, &replay));
-  return require_actor(replay, actor);
+  TRY(debugger_names(debugger, text, &names));
+  if (names_have(names.actors, text))
+    return STATUS_OK;
+  unknown_name("actor", text, names.actors);
+  return FAIL(STATUS_USAGE, "%s" PASSING_ACTOR_HINT, tb__failure());
 }
 
 static enum status unknown_verb(const char *name) {
@@ -59,7 +72,7 @@ static enum status do_help(struct debugger *debugger, char *rest) {
   }
   if (!*rest)
     puts("\n" TURN_HELP
-         "\nAn ACTOR is a name, in which * stands for anything, or #ID. A FIELD is written as account7.balance.");
+         "\nAn ACTOR is a name, in which * stands for anything; #ID; or self. A FIELD is written as account7.balance.");
   return STATUS_OK;
 }
 
@@ -112,6 +125,32 @@ const struct verb *verb_of(const char *line) {
   return NULL;
 }
 
+static bool is_self(const char *line, const char *at) {
+  return at > line && strchr(SPACES, at[-1]) && strncmp(at, "self", 4) == 0 && strchr(SPACES ".", at[4]);
+}
+
+/* The first operand that is `self` becomes the name of the turn's actor, with its id if the name alone would not do. */
+static enum status expand_self(struct debugger *debugger, char **line) {
+  char *at = *line;
+  while (*at && !is_self(*line, at) && !strchr("<>=", *at))
+    at++;
+  struct replay *replay;
+  struct lookup found;
+  if (!is_self(*line, at))
+    return STATUS_OK;
+  TRY(debugger_replay(debugger, &replay));
+  const json_t *actor = json_object_get(replay->position, "actor");
+  if (json_is_null(actor))
+    return FAIL(STATUS_USAGE, "there is no `self` at the end of the recording");
+  struct actor_name name;
+  const char *text = json_text(actor, "name");
+  bool plain = !strpbrk(text, SPACES ".*#<>=!'\"") && parse_actor_name(text, &name) == STATUS_OK && !name.id &&
+               replay_look_up(replay, &name, &found) == STATUS_OK && found.count == 1;
+  AUTO_FREE char *id = tb__format("#%" PRIu64, json_count(actor, "id")), *old = *line;
+  *line = tb__format("%.*s%s%s", (int)(at - old), old, plain ? text : id, at + 4);
+  return STATUS_OK;
+}
+
 enum status debugger_obey(struct debugger *debugger, const char *line) {
   AUTO_FREE char *copy = tb__format("%s", line + strspn(line, SPACES));
   for (char *end = copy + strlen(copy); end > copy && strchr(SPACES, end[-1]);)
@@ -120,6 +159,8 @@ enum status debugger_obey(struct debugger *debugger, const char *line) {
   if (!*copy || *copy == '#')
     return STATUS_OK;
   const struct verb *verb = verb_of(copy);
+  if (verb && verb->completes & (OPERAND_ACTOR | OPERAND_FIELD))
+    TRY(expand_self(debugger, &copy));
   char *rest = copy, *name = take_operand(&rest);
   if (!verb)
     return unknown_verb(name);

@@ -2,6 +2,7 @@
 #ifndef CLI_PROMPT_DEBUGGER_H
 #define CLI_PROMPT_DEBUGGER_H
 
+#include "timetravel/names.h"
 #include "timetravel/search.h"
 
 struct debugger {
@@ -57,7 +58,12 @@ enum status debugger_replay(struct debugger *debugger, struct replay **replay);
 /* Takes the next word off, which may be in quotes; "" if there is none. */
 char *take_operand(char **rest);
 
-/* Reads an actor's name. Unless it is an id or has a star, that actor must be alive. */
+/* Adds the names at the position; and unless `name` is among them, those at the end of the recording. */
+enum status debugger_names(struct debugger *debugger, const char *name, struct names *names);
+
+#define PASSING_ACTOR_HINT ". For one that is alive neither now nor at the end, put a * after its name"
+
+/* Reads an actor's name. Unless it is an id or has a star, it must be one of those. */
 enum status debugger_actor(struct debugger *debugger, const char *text, struct actor_name *actor);
 
 #endif

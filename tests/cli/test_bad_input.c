@@ -107,8 +107,9 @@ static void without_a_working_criu_record_says_so_once_and_goes_on(void **state)
 
 static void an_inspect_that_crashes_is_named(void **state) {
   EXPECT(0, TURNBACK("record", "-o", "rec", "--no-snapshots", SUBJECT, "oddities", "bad-inspect"));
-  EXPECT_ERROR(3, "in an `inspect` or `check` function, the program was killed by SIGABRT",
-               TURNBACK("goto", "rec", "2"));
+  json_t *trouble = json_array_get(at(TURNBACK_JSON("goto", "rec", "2"), "troubles"), 0);
+  assert_string_equal(text_at(trouble, "hook"), "inspect");
+  assert_string_equal(text_at(trouble, "reason"), "crashed");
 }
 
 int main(void) {

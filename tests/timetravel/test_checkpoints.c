@@ -3,6 +3,7 @@
 #include "tests/support/random.h"
 #include "tests/support/story.h"
 
+#include "snapshot/process.h"
 #include "timetravel/controller.h"
 
 #include <signal.h>
@@ -94,6 +95,7 @@ static void a_checkpoint_that_is_killed_is_made_again(void **state) {
   json_auto_t *before = view_at(&controller, turn);
   must(controller_goto(&controller, turn + 1));
   kill(controller.replay.family, SIGKILL);
+  assert_true(ends_within(controller.replay.family, 60 * SECOND));
   json_auto_t *after = view_at(&controller, turn);
   assert_json_equal(before, after);
   controller_close(&controller);

@@ -67,6 +67,7 @@ json_t *answer_script(struct server *server, const json_t *request) {
   }
   timeline->controller->setting.observer->progress(NULL, 0, 0);
   json_object_set_new(answer, "turn", json_integer((json_int_t)timeline->position.turn));
+  json_object_set(answer, "origin", json_object_get(timeline->layout, "turn_run"));
   json_object_set_new(answer, "at_border", json_boolean(server->at_border));
   if (status != STATUS_OK)
     json_object_set_new(answer, "error", text_to_json(tb__failure()));

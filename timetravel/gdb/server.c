@@ -36,7 +36,9 @@ static void send_halt(struct server *server, struct halt halt, bool step) {
       tb__format("%swatch:%" PRIx64 ";", halt.trap.kind == TRAP_ACCESS ? "a" : "", halt.trap.address);
   if (halt.kind == HALT_START && step)
     tell(server, "this is the start of the turn; reverse-continue and prev-turn go further");
-  if (halt.kind != HALT_TRAP)
+  if (halt.kind == HALT_BORDER && server->origin_marked)
+    send_stop(server, SIGTRAP, "swbreak:;");
+  else if (halt.kind != HALT_TRAP)
     send_stop(server, SIGTRAP, halt.kind == HALT_END ? "replaylog:end;" : "replaylog:begin;");
   else if (halt.trap.kind == TRAP_CRASH)
     send_stop(server, server->timeline.tracee.signal, "");
@@ -122,8 +124,7 @@ static void resume(struct server *server, bool step, bool backward) {
 
 static bool add_trap(struct timeline *timeline, struct trap trap) {
   struct watch_slots slots = {0};
-  if (trap.kind == TRAP_CODE && (trap.address == json_count(timeline->layout, "turn_run") ||
-                                 !tracee_read(&timeline->tracee, trap.address, &(char){0}, 1)))
+  if (trap.kind == TRAP_CODE && !tracee_read(&timeline->tracee, trap.address, &(char){0}, 1))
     return false;
   *APPEND(timeline->traps, timeline->trap_count) = trap;
   for (const struct trap *each = timeline->traps; each < timeline->traps + timeline->trap_count; each++) {
@@ -145,6 +146,10 @@ static void change_trap(struct server *server, char *packet) {
   char *rest;
   trap.address = strtoull(packet + 3, &rest, 16);
   trap.size = trap.kind == TRAP_CODE ? 1 : strtoull(rest + (*rest == ','), NULL, 16);
+  if (trap.kind == TRAP_CODE && trap.address == json_count(timeline->layout, "turn_run")) {
+    server->origin_marked = packet[0] == 'Z';
+    return packet_send(&server->line, "OK");
+  }
   for (size_t i = 0; packet[0] == 'z' && i < timeline->trap_count; i++) {
     if (same_trap(timeline->traps[i], trap)) {
       timeline->traps[i] = timeline->traps[--timeline->trap_count];

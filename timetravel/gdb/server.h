@@ -10,10 +10,11 @@ struct server {
   struct timeline timeline;
   struct interpreter interpreter;
   struct line line;
-  char *libraries; /* their list, as gdb has it on this connection */
-  json_t *files;   /* the part of the layout that that came from */
-  bool at_border;  /* the latest move stopped there, since gdb's addresses do not hold before it */
-  bool written;    /* gdb has changed the tracee, which stood at this instruction and this stack: */
+  char *libraries;    /* their list, as gdb has it on this connection */
+  json_t *files;      /* the part of the layout that that came from */
+  bool at_border;     /* the latest move stopped there, since gdb's addresses do not hold before it */
+  bool origin_marked; /* gdb has a breakpoint where turns begin, which is met only at such a border */
+  bool written;       /* gdb has changed the tracee, which stood at this instruction and this stack: */
   uint64_t counter, stack;
 };
 

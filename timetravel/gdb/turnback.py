@@ -1,5 +1,6 @@
 """What `turnback goto --gdb` adds to gdb: commands that go by turns, $state, and watchpoints that follow their data."""
 
+import contextlib
 import json
 import os
 from typing import Any
@@ -24,7 +25,8 @@ def quietly(command: str) -> str:
 
 
 def request(**fields: Any) -> Answer:
-    connection: Any = gdb.selected_inferior().connection
+    inferior: Any = gdb.selected_inferior()  # here and below, the type stubs lag behind gdb 13
+    connection = inferior.connection
     if connection is None or connection.type != "remote":
         raise gdb.GdbError("the replay has been left; start turnback again")
     reply = connection.send_packet("qTurnback:" + json.dumps(fields).encode().hex())
@@ -106,19 +108,15 @@ def move(**fields: Any) -> Answer:
 
 def show_first_line() -> None:
     """Goes past the handler's prologue, to where `break` would stop."""
-    frame = gdb.newest_frame()
-    while frame.type() == gdb.INLINE_FRAME:
-        frame = frame.older() or frame
-    function = frame.function()
-    if function is not None and int(function.value().address) == frame.pc():
-        marker = gdb.Breakpoint(function=function.name, internal=True)
-        places = [each.address for each in marker.locations]
+    start = int(gdb.newest_frame().pc())
+    block = gdb.block_for_pc(start)
+    while block is not None and block.superblock is not None and not block.superblock.is_static:
+        block = block.superblock
+    if block is not None and block.function is not None and int(block.function.value().address) == start:
+        marker: Any = gdb.Breakpoint(function=block.function.name, internal=True)
+        places = [each.address for each in marker.locations if start <= each.address < block.end]
         marker.delete()
-        block = gdb.block_for_pc(frame.pc())
-        while block is not None and block.superblock is not None and not block.superblock.is_static:
-            block = block.superblock
-        places = [each for each in places if block is not None and frame.pc() <= each < block.end]
-        if places and min(places) != frame.pc():
+        if places and min(places) != start:
             request(advance=min(places))
             quietly("maintenance flush register-cache")
     gdb.execute("frame")
@@ -147,12 +145,15 @@ class ReverseContinue(gdb.Command):
 
     def invoke(self, argument: str, from_tty: bool) -> None:
         while True:
+            border = gdb.Breakpoint(f"*{request()['origin']}", internal=True)  # so that gdb stops there without a word
+            border.silent = True
             try:
-                said = quietly(f"with exec-direction reverse -- continue {argument}")
+                gdb.execute(f"with exec-direction reverse -- continue {argument}")
             except gdb.error as error:
                 raise gdb.GdbError(str(error)) from None
+            finally:
+                border.delete()
             if not request()["at_border"]:
-                print(said, end="")
                 return
             watched = len(watchpoints())
             move(cross=True)
@@ -161,7 +162,7 @@ class ReverseContinue(gdb.Command):
 
 
 class State(gdb.Function):
-    """$state("account7") points to that actor's state: a `struct account` if its class is "account" and of that size."""
+    """$state("account7") points to that actor's state: to a `struct account`, if that fits its class "account"."""
 
     def __init__(self) -> None:
         super().__init__("state")
@@ -171,11 +172,11 @@ class State(gdb.Function):
             raise gdb.GdbError('$state takes an actor\'s name or id, as in $state("account7")')
         is_id = names[0].type.strip_typedefs().code == gdb.TYPE_CODE_INT
         actor = checked(request(state=str(int(names[0])) if is_id else names[0].string()))
-        try:
-            kind = gdb.lookup_type("struct " + actor["class"])
-        except gdb.error:
-            kind = gdb.lookup_type("void")
-        return gdb.Value(actor["address"]).cast((kind if kind.sizeof == actor["size"] else gdb.lookup_type("void")).pointer())
+        kind = gdb.lookup_type("void")
+        with contextlib.suppress(gdb.error):
+            namesake = gdb.lookup_type("struct " + actor["class"])
+            kind = namesake if namesake.sizeof == actor["size"] else kind
+        return gdb.Value(actor["address"]).cast(kind.pointer())
 
 
 class Turn(gdb.Function):
@@ -204,6 +205,6 @@ def turnback_begin(descriptor: int) -> None:
     Turn()
     gdb.events.breakpoint_created.connect(note_watchpoint)
     connect()
-    print("turnback: reverse-continue, goto-turn, next-turn, prev-turn, why, turnback COMMAND, $state(\"ACTOR\"), $turn()")
+    print('turnback: try reverse-continue, goto-turn, next-turn, prev-turn, why, turnback help and $state("ACTOR")')
     move(line="where")
     show_first_line()
