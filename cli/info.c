@@ -102,6 +102,8 @@ static void print_as_json(const struct facts *facts, const char *program) {
                 "workers", (int)recording->last_mark.workers, "first_turn", (json_int_t)recording->first_turn,
                 "last_turn", (json_int_t)recording->last_turn, "outcome", outcome, "bytes", bytes, "snapshots",
                 snapshots, "gaps", gaps_json(recording));
+  if (json_object_get(recording->manifest, "branch"))
+    json_object_set(info, "branch", json_object_get(recording->manifest, "branch"));
   json_dumpf(info, stdout, JSON_ENSURE_ASCII | JSON_REAL_PRECISION(6));
   end_line();
 }
@@ -127,6 +129,12 @@ static void print_as_text(const struct facts *facts, const char *program) {
            recording->last_mark.workers == 1 ? "" : "s");
   else
     printf("turns      none\n");
+  const json_t *branch = json_object_get(recording->manifest, "branch");
+  if (branch) {
+    print("branch     from turn %s of %s, by %s", grouped(json_count(branch, "turn")).text, json_text(branch, "parent"),
+          json_text(branch, "strategy"));
+    end_line();
+  }
   print_gaps(recording);
   print("outcome    %s", outcome);
   printf("\nsize       %s: trace %s, data %s, snapshots %s, files %s\n", in_bytes(facts->total_bytes).text,

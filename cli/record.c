@@ -1,11 +1,14 @@
 #include "cli/command.h"
 #include "cli/show.h"
 #include "cli/terminal.h"
+#include "snapshot/folder.h"
 #include "snapshot/process.h"
 #include "snapshot/recorder.h"
 #include "snapshot/rotation.h"
 #include "timetravel/units.h"
 
+#include <fcntl.h>
+#include <signal.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 
@@ -21,7 +24,9 @@ enum {
   KEEP,
   MAX_SIZE,
   ROTATE,
-  CHECKSUMS
+  CHECKSUMS,
+  CHAOS,
+  UNTIL_FAILURE
 };
 
 static char *default_folder(const char *program) {
@@ -72,7 +77,26 @@ static enum status read_options(const char *const *values, struct record_request
   request->workers = workers;
   request->snapshot_period = values[NO_SNAPSHOTS] ? 0 : request->snapshot_period;
   request->checksums = values[CHECKSUMS];
+  request->chaos = values[CHAOS];
   return STATUS_OK;
+}
+
+/* A run that passes is removed, and so is one that the user stops. */
+static enum status record_until_failure(struct record_request *request, uint64_t most, struct record_result *result) {
+  sigset_t usual;
+  sigprocmask(SIG_SETMASK, NULL, &usual);
+  for (uint64_t runs = 1;; runs++) {
+    TRY(record_program(request, result));
+    bool failed = result->wait_status && !result->told_to_stop;
+    if (result->recorded && !failed)
+      folder_remove(AT_FDCWD, request->folder);
+    result->recorded &= failed;
+    if (failed || result->told_to_stop || runs == most) {
+      say(failed ? "run %s failed" : "%s runs, and none failed; nothing is kept", grouped(runs).text);
+      return STATUS_OK;
+    }
+    sigprocmask(SIG_SETMASK, &usual, NULL);
+  }
 }
 
 static enum status run(const struct arguments *arguments, int *exit_code) {
@@ -86,7 +110,9 @@ static enum status run(const struct arguments *arguments, int *exit_code) {
                                    .observer = &terminal};
   struct record_result result;
   TRY(read_options(arguments->values, &request));
-  TRY(record_program(&request, &result));
+  uint64_t runs = 0;
+  TRY(count_option("until-failure", arguments->values[UNTIL_FAILURE], UINT64_MAX, &runs));
+  TRY(runs ? record_until_failure(&request, runs, &result) : record_program(&request, &result));
   if (result.recorded)
     summarize(folder);
   *exit_code = shell_exit_code(result.wait_status);
@@ -111,6 +137,8 @@ const struct command record_command = {
                               "never let the folder grow past this, whatever --keep says (default: 1G)"},
                 [ROTATE] = {"rotate", "N", "if REC exists, move it aside; keep N such recordings, crashes first"},
                 [CHECKSUMS] = {"checksums", NULL,
-                               "also hash every message, so that replay names the first that differs"}},
+                               "also hash every message, so that replay names the first that differs"},
+                [CHAOS] = {"chaos", NULL, "perturb the scheduler, so that rare orders come more often"},
+                [UNTIL_FAILURE] = {"until-failure", "N", "run up to N times, and keep only the run that fails"}},
     .run = run,
 };

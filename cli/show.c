@@ -27,23 +27,30 @@ static void show_message(const char *name, const json_t *fields) {
   print(")");
 }
 
-void show_turn(const json_t *turn) {
-  const json_t *actor = json_object_get(turn, "actor"), *result = json_object_get(turn, "result");
-  print("%s", json_text(actor, "name"));
-  if (json_count(turn, "turn"))
-    print(":%" PRIu64, json_count(actor, "turn"));
-  print(" <- ");
+void show_delivery(const json_t *turn) {
+  const json_t *result = json_object_get(turn, "result");
   show_message(json_text(turn, "message"), json_object_get(turn, "args"));
-  if (result) {
+  if (result && strcmp(json_text(result, "name"), "tb_nothing") != 0) {
     print(" on ");
     show_message(json_text(result, "name"), json_object_get(result, "fields"));
   } else if (json_object_get(turn, "error")) {
     print(" on a broken promise: %s", json_text(turn, "error"));
+  } else if (result) {
+    print(" on a reply");
   } else if (*json_text(turn, "sender_name")) {
     print(" from %s", json_text(turn, "sender_name"));
   } else if (json_count(turn, "sender")) {
     print(" from actor %" PRIu64, json_count(turn, "sender"));
   }
+}
+
+void show_turn(const json_t *turn) {
+  const json_t *actor = json_object_get(turn, "actor");
+  print("%s", json_text(actor, "name"));
+  if (json_count(turn, "turn"))
+    print(":%" PRIu64, json_count(actor, "turn"));
+  print(" <- ");
+  show_delivery(turn);
   if (json_object_get(turn, "unfinished"))
     print(" [never ended]");
 }
@@ -51,6 +58,9 @@ void show_turn(const json_t *turn) {
 char *outcome_in_words(const struct recording *recording) {
   const struct mark *mark = &recording->last_mark;
   struct words last = grouped(recording->last_turn);
+  if (*recording_failure(recording))
+    return tb__format("%s turn %s, %s", mark->unfinished_count ? "in" : "after", last.text,
+                      recording_failure(recording));
   if (recording->outcome == OUTCOME_RUNNING)
     return tb__format("the program is still running");
   if (recording->outcome == OUTCOME_CUT)

@@ -4,6 +4,9 @@
 
 #include "snapshot/recording.h"
 
+/* withdraw(amount: 5) from teller2 */
+void show_delivery(const json_t *turn);
+
 /* account7:42 <- withdraw(amount: 5) from teller2 */
 void show_turn(const json_t *turn);
 

@@ -22,6 +22,10 @@ static uint64_t fresh_id(struct worker *worker) {
   return worker->next_id++;
 }
 
+uint64_t tb__first_unclaimed_id(void) {
+  return atomic_load(&unclaimed_id);
+}
+
 static void *copy_in(struct worker *worker, const void *bytes, size_t size) {
   void *copy = pool_take(worker->pools, pool_kind_for(size), size);
   return bytes ? memcpy(copy, bytes, size) : memset(copy, 0, size);
@@ -36,6 +40,7 @@ static struct actor *make(struct worker *worker, const tb_class *actor_class, co
   actor->name = name ? copy_in(worker, name, strlen(name) + 1) : NULL;
   actor->turns = 0;
   actor->promise_sends = 0;
+  actor->awaits_outside = false;
   if (!actor->slot)
     actor->slot = tb__pool_slot_of(actor);
   return actor;

@@ -25,7 +25,8 @@ struct actor {
   void *seam_state;
   tb_source *sources; /* guarded by source.c's lock */
   uint32_t slot;
-  bool is_source; /* it has opened one */
+  bool is_source;      /* it has opened one */
+  bool awaits_outside; /* one that keeps the run going. Replay knows this too. */
 };
 
 static inline uint64_t actor_id(const struct actor *actor) {
@@ -57,6 +58,8 @@ struct actor *tb__slot_after(const struct actor *actor, bool live);
 
 /* The live actors that `wanted` picks, by id. The caller frees the array. Only while no worker thread runs. */
 struct actor **tb__actors_by_id(bool (*wanted)(const struct actor *), size_t *count);
+
+uint64_t tb__first_unclaimed_id(void);
 
 struct actor *tb__actor_first(struct worker *worker, const tb_class *actor_class, const void *state);
 

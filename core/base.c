@@ -52,7 +52,7 @@ void *tb__allocate_aligned(size_t size) {
 }
 
 void *tb__allocate_shared(size_t size) {
-  void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
   return or_die(memory == MAP_FAILED ? NULL : memory);
 }
 
@@ -79,4 +79,13 @@ int64_t tb__clock(clockid_t clock) {
 void tb__sleep(int64_t nanoseconds) {
   struct timespec duration = to_timespec(nanoseconds);
   nanosleep(&duration, NULL);
+}
+
+/* NOLINTBEGIN(bugprone-reserved-identifier): the sanitizers' own names */
+extern void __asan_init(void) __attribute__((weak));
+extern void __tsan_init(void) __attribute__((weak));
+/* NOLINTEND(bugprone-reserved-identifier) */
+
+bool tb__is_sanitized(void) {
+  return __asan_init || __tsan_init;
 }

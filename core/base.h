@@ -49,6 +49,17 @@ static inline struct timespec to_timespec(int64_t nanoseconds) {
   return (struct timespec){.tv_sec = nanoseconds / SECOND, .tv_nsec = nanoseconds % SECOND};
 }
 
+/* Scatters two numbers into one. With a count as the second, it is a seeded stream of random numbers. */
+static inline uint64_t blend(uint64_t first, uint64_t second) {
+  uint64_t value = first * UINT64_C(0x9e3779b97f4a7c15) + second + 1;
+  value = (value ^ value >> 32) * UINT64_C(0xd6e8feb86659fd93);
+  value = (value ^ value >> 32) * UINT64_C(0xd6e8feb86659fd93);
+  return value ^ value >> 32;
+}
+
+/* Whether the program was built with ASan or TSan. */
+bool tb__is_sanitized(void);
+
 /* For qsort and bsearch on uint64_t. */
 static inline int compare_numbers(const void *a, const void *b) {
   uint64_t first = *(const uint64_t *)a, second = *(const uint64_t *)b;

@@ -1,5 +1,6 @@
 #include "core/libc.h"
 
+#include "core/pretence.h"
 #include "core/runtime.h"
 
 #include <dlfcn.h>
@@ -97,16 +98,30 @@ static int64_t call(const tb_syscall *syscall, tb_io *io) {
   return value;
 }
 
+/* Only the thread that runs turns can be inside a `simulate`. */
+static bool is_pretending(void) {
+  return UNLIKELY(tb__pretence) && tb__worker;
+}
+
+static int read_any_clock(clockid_t clock, struct timespec *now) {
+  if (!is_pretending())
+    return real_clock()(clock, now);
+  *now = to_timespec(tb__pretence->clock(clock));
+  return 0;
+}
+
 static int64_t read_clock(tb_io *io) {
-  return real_clock()(*(const clockid_t *)io->input, io->output);
+  return read_any_clock(*(const clockid_t *)io->input, io->output);
 }
 
 TB_API int clock_gettime(clockid_t clock, struct timespec *now) {
-  static const tb_syscall syscall = {.name = "clock_gettime", .perform = read_clock};
+  static const tb_syscall syscall = SELF_SIMULATING("clock_gettime", read_clock, NATURE_CLOCK);
   if (UNLIKELY(learning))
     allocator.passes_on = __builtin_return_address(0);
-  if (is_allocators_own(__builtin_return_address(0)) || !is_watched())
+  if (is_allocators_own(__builtin_return_address(0)))
     return real_clock()(clock, now);
+  if (!is_watched())
+    return read_any_clock(clock, now);
   return (int)call(&syscall,
                    &(tb_io){.input = &clock, .input_size = sizeof clock, .output = now, .output_size = sizeof *now});
 }
@@ -122,7 +137,7 @@ static int64_t read_microseconds(tb_io *io) {
 
 /* The header says that `now` is never NULL, but the C library's own takes that. */
 static int get_time_of_day(struct timeval *now, void *zone) {
-  static const tb_syscall syscall = {.name = "gettimeofday", .perform = read_microseconds};
+  static const tb_syscall syscall = SELF_SIMULATING("gettimeofday", read_microseconds, NATURE_CLOCK);
   int64_t microseconds = call(&syscall, &(tb_io){0});
   if (now)
     *now = (struct timeval){microseconds / 1000000, microseconds % 1000000};
@@ -138,35 +153,39 @@ static int64_t read_seconds(tb_io *io) {
 }
 
 TB_API time_t time(time_t *also) {
-  static const tb_syscall syscall = {.name = "time", .perform = read_seconds};
+  static const tb_syscall syscall = SELF_SIMULATING("time", read_seconds, NATURE_CLOCK);
   time_t now = call(&syscall, &(tb_io){0});
   return also ? *also = now : now;
 }
 
 static int64_t draw(tb_io *io) {
   (void)io;
-  return real_random()();
+  return is_pretending() ? (int64_t)(tb__pretence->draw() & RAND_MAX) : real_random()();
 }
 
 TB_API long random(void) {
-  static const tb_syscall syscall = {.name = "random", .perform = draw};
+  static const tb_syscall syscall = SELF_SIMULATING("random", draw, NATURE_RANDOM);
   return call(&syscall, &(tb_io){0});
 }
 
 /* In glibc, the two share one generator. */
 TB_API int rand(void) {
-  static const tb_syscall syscall = {.name = "rand", .perform = draw};
+  static const tb_syscall syscall = SELF_SIMULATING("rand", draw, NATURE_RANDOM);
   return (int)call(&syscall, &(tb_io){0});
 }
 
 static int64_t read_random(tb_io *io) {
+  if (is_pretending()) {
+    tb__pretend_random(io->output, io->output_size);
+    return (int64_t)io->output_size;
+  }
   long got = syscall(SYS_getrandom, io->output, io->output_size, ((const uint64_t *)io->input)[1]);
   io->output_size = got < 0 ? 0 : (size_t)got;
   return got;
 }
 
 TB_API ssize_t getrandom(void *bytes, size_t size, unsigned flags) {
-  static const tb_syscall syscall = {.name = "getrandom", .perform = read_random};
+  static const tb_syscall syscall = SELF_SIMULATING("getrandom", read_random, NATURE_RANDOM);
   uint64_t input[] = {size, flags};
   return call(&syscall, &(tb_io){.input = input, .input_size = sizeof input, .output = bytes, .output_size = size});
 }
@@ -212,7 +231,7 @@ static char *lasting(const char *value) {
 }
 
 TB_API char *getenv(const char *name) {
-  static const tb_syscall syscall = {.name = "getenv", .perform = read_variable};
+  static const tb_syscall syscall = SELF_SIMULATING("getenv", read_variable, NATURE_PLAIN);
   if (!is_watched())
     return look_up(name);
   tb_io io = {.input = name, .input_size = strlen(name) + 1};

@@ -36,6 +36,8 @@ static inline void deliver(struct worker *worker, struct envelope *envelope) {
   if (LIKELY(envelope->slot && !worker->serial)) {
     if (mailbox_push(&actor->mailbox, envelope))
       schedule(worker, actor);
+  } else if (UNLIKELY(worker->intercept)) {
+    worker->intercept(envelope);
   } else if (envelope->slot && actor_id(actor) == envelope->receiver) {
     mailbox_append(&actor->mailbox, envelope);
   } else {
@@ -74,6 +76,10 @@ static void route_to_promise(struct worker *worker, struct envelope *envelope) {
   } else {
     wake(worker, envelope);
   }
+}
+
+void tb__route_to_promise(struct worker *worker, struct envelope *envelope) {
+  route_to_promise(worker, envelope);
 }
 
 void tb__outbox_flush(struct worker *worker) {

@@ -21,6 +21,9 @@ static inline void outbox_add(struct worker *worker, struct envelope *envelope) 
 /* Routes everything in the outbox, and all that follows from it. Between turns only. */
 void tb__outbox_flush(struct worker *worker);
 
+/* One step of that, for an envelope that settles a promise or waits for one. */
+void tb__route_to_promise(struct worker *worker, struct envelope *envelope);
+
 /* Puts an addressed envelope in its receiver's mailbox. */
 void tb__deliver(struct worker *worker, struct envelope *envelope);
 

@@ -36,6 +36,9 @@ struct worker {
   bool serial; /* the only worker: nothing is scheduled, and messages to stopped actors are dropped at once */
   /* Runs between the handler and `destroy`; or NULL. */
   void (*after_handler)(struct worker *worker, const struct actor *actor);
+  /* For a serial worker. The first leaves each turn's outbox to the caller; the second gets what would be delivered. */
+  bool holds_outbox;
+  void (*intercept)(struct envelope *envelope);
   unsigned index;
   struct loan *loans;
   size_t loan_count, loan_room;
@@ -57,6 +60,7 @@ struct runtime {
   unsigned worker_count;
   size_t stack_size;
   struct actor *first_actor;
+  bool chaos;   /* the scheduler is to be perverse */
   bool exiting; /* tb_exit was called */
   int exit_code;
   uint64_t exit_stamp;

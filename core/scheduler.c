@@ -10,6 +10,8 @@
 #define STEAL_MAX 64
 #define SEARCH_ROUNDS 32
 #define SPINS_A_ROUND 64
+#define CHAOS_SPELL_DRAWS 4096
+#define CHAOS_NAP_MAX (2 * MILLISECOND)
 
 enum order {
   ORDER_RUN,
@@ -163,7 +165,7 @@ static inline void receive(struct worker *worker, struct actor *actor, struct en
   tb__outbox_flush(worker);
 }
 
-static void run_batch(struct worker *worker, struct actor *actor) {
+static inline __attribute__((always_inline)) void run_batch(struct worker *worker, struct actor *actor, unsigned most) {
   for (unsigned turns = 1;; turns++) {
     struct envelope *envelope = actor->mailbox.head;
     receive(worker, actor, envelope);
@@ -174,7 +176,7 @@ static void run_batch(struct worker *worker, struct actor *actor) {
       sched_yield(); /* the sender may be waiting for this core */
     if (state == MAILBOX_EMPTY)
       return;
-    if (state == MAILBOX_STUCK || turns == BATCH_TURNS || UNLIKELY(present_order() != ORDER_RUN)) {
+    if (state == MAILBOX_STUCK || turns == most || UNLIKELY(present_order() != ORDER_RUN)) {
       schedule(worker, actor);
       return;
     }
@@ -206,6 +208,20 @@ static void adopt_from_inbox(struct worker *worker) {
     schedule(worker, arrivals[i]);
 }
 
+/* One turn at a time. For a while, some actors are mostly passed over and others dawdle; then others are. */
+static __attribute__((noinline)) void run_perversely(struct worker *worker, struct actor *actor) {
+  static _Thread_local uint64_t seed, draws;
+  seed = seed ? seed : (uint64_t)tb__clock(CLOCK_REALTIME) + worker->index;
+  uint64_t draw = blend(seed, ++draws), lot = blend(seed + draws / CHAOS_SPELL_DRAWS, actor->slot) % 8;
+  if (!run_queue_is_empty(&worker->queue) && draw % 32 >= (lot < 3 ? 1 : 16)) {
+    tb__run_queue_push(&worker->queue, actor);
+    return;
+  }
+  if (lot == 0 && draw / 32 % (2 + draws / 64) == 0)
+    tb__sleep((int64_t)(draw >> 32) % CHAOS_NAP_MAX);
+  run_batch(worker, actor, 1);
+}
+
 static void *work(void *argument) {
   struct worker *worker = tb__worker = argument;
   pthread_setname_np(pthread_self(), "turnback worker");
@@ -215,8 +231,12 @@ static void *work(void *argument) {
       adopt_from_inbox(worker);
     struct actor *actor = worker->next;
     worker->next = NULL;
-    if (actor || tb__run_queue_take(&worker->queue, &actor, 1) || (actor = search(worker)))
-      run_batch(worker, actor);
+    if (!actor && !tb__run_queue_take(&worker->queue, &actor, 1) && !(actor = search(worker)))
+      continue;
+    if (UNLIKELY(tb__runtime.chaos))
+      run_perversely(worker, actor);
+    else
+      run_batch(worker, actor, BATCH_TURNS);
   }
   announce(worker, false);
 

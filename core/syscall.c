@@ -1,8 +1,11 @@
 /* System calls: the one way out of a turn, and the clock and random bytes that are built on it. */
+#include "core/pretence.h"
 #include "core/turn.h"
 
 #include <errno.h>
 #include <sys/random.h>
+
+const struct pretence *tb__pretence;
 
 int64_t tb__perform(struct worker *worker, const tb_syscall *call, tb_io *io) {
   struct actor *actor = worker->actor, *performer = worker->performer;
@@ -11,7 +14,9 @@ int64_t tb__perform(struct worker *worker, const tb_syscall *call, tb_io *io) {
   worker->performer = actor ? actor : performer;
   io->blob = NULL;
   errno = 0;
-  int64_t value = call->perform(io);
+  if (UNLIKELY(tb__pretence) && !call->simulate)
+    tb__pretence->leave(call->name);
+  int64_t value = (UNLIKELY(tb__pretence) ? call->simulate : call->perform)(io);
   if (UNLIKELY(io->output_size > room))
     tb__fatal("the system call %s gave %zu bytes of output, with room for %zu", call->name, io->output_size, room);
   if (io->blob)
@@ -45,19 +50,26 @@ static int64_t read_monotonic_clock(tb_io *io) {
 }
 
 int64_t tb_now(void) {
-  static const tb_syscall call = {.name = "tb_now", .perform = read_wall_clock};
+  static const tb_syscall call = SELF_SIMULATING("tb_now", read_wall_clock, NATURE_CLOCK);
   return make_call(__func__, &call, &(tb_io){0});
 }
 
 int64_t tb_monotonic(void) {
-  static const tb_syscall call = {.name = "tb_monotonic", .perform = read_monotonic_clock};
+  static const tb_syscall call = SELF_SIMULATING("tb_monotonic", read_monotonic_clock, NATURE_CLOCK);
   return make_call(__func__, &call, &(tb_io){0});
+}
+
+void tb__pretend_random(void *bytes, size_t size) {
+  for (size_t done = 0; done < size; done += sizeof(uint64_t))
+    memcpy((char *)bytes + done, &(uint64_t){tb__pretence->draw()}, smaller(size - done, sizeof(uint64_t)));
 }
 
 /* Bytes come from the kernel a few hundred at a time, and each is handed out once. */
 static void take_random(unsigned char *bytes, size_t size) {
   static _Thread_local unsigned char stock[256];
   static _Thread_local size_t left;
+  if (UNLIKELY(tb__pretence))
+    return tb__pretend_random(bytes, size);
   while (size) {
     while (!left) {
       ssize_t got = getrandom(stock, sizeof stock, 0);
@@ -79,7 +91,7 @@ static int64_t read_random(tb_io *io) {
 }
 
 void tb_random(void *bytes, size_t size) {
-  static const tb_syscall call = {.name = "tb_random", .perform = read_random};
+  static const tb_syscall call = SELF_SIMULATING("tb_random", read_random, NATURE_RANDOM);
   make_call(__func__, &call, &(tb_io){.input = &size, .input_size = sizeof size, .output = bytes, .output_size = size});
 }
 
@@ -93,7 +105,7 @@ static int64_t draw_below(tb_io *io) {
 }
 
 uint64_t tb_random_below(uint64_t bound) {
-  static const tb_syscall call = {.name = "tb_random_below", .perform = draw_below};
+  static const tb_syscall call = SELF_SIMULATING("tb_random_below", draw_below, NATURE_RANDOM);
   if (!bound)
     tb__fatal("tb_random_below needs a bound above 0");
   return (uint64_t)make_call(__func__, &call, &(tb_io){.input = &bound, .input_size = sizeof bound});

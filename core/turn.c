@@ -90,7 +90,8 @@ void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *e
   worker->stopping = false;
   worker->actor_id = 0;
   end_loans(worker);
-  tb__outbox_flush(worker);
+  if (LIKELY(!worker->holds_outbox))
+    tb__outbox_flush(worker);
   tb__envelope_spend(worker, envelope);
 }
 

@@ -22,12 +22,16 @@ enum control_kind {
   CONTROL_FORK = 6,
   CONTROL_LIST = 7,
   CONTROL_SEARCH = 8,
+  CONTROL_FREE = 9,
+  CONTROL_TRY = 10,
+  CONTROL_TRY_ONE = 11,
   /* From the replay. Any number of these come before a command's answer. */
   CONTROL_TURN = 64,
   CONTROL_ACTOR = 65,
   CONTROL_ATTEMPT = 66,
   CONTROL_ITEMS = 67,
   CONTROL_CAUSES = 68,
+  CONTROL_TRACE = 69,
   /* Answers. */
   CONTROL_HELLO = 96,
   CONTROL_DONE = 97,
@@ -36,6 +40,7 @@ enum control_kind {
   CONTROL_FAILED = 100,
   CONTROL_HIT = 101,
   CONTROL_CRASHED = 102,
+  CONTROL_VERDICT = 103,
 };
 
 /* The descriptors that come with CONTROL_OPEN and CONTROL_FORK. */
@@ -92,6 +97,47 @@ enum order_bit {
   ORDER_EQUAL = 2,
   ORDER_GREATER = 4,
   ORDER_UNLIKE = 8, /* a text and a number, say */
+};
+
+enum strategy {
+  STRATEGY_RANDOM = 0,
+  STRATEGY_PCT = 1,
+  STRATEGY_DELAY = 2,
+  STRATEGY_DPOR = 3,
+  STRATEGY_BRUTE = 4,  /* dpor, without the reduction */
+  STRATEGY_FOLLOW = 5, /* the recorded order, as far as can be */
+  STRATEGY_MANUAL = 6,
+  STRATEGIES,
+};
+
+enum try_flag {
+  TRY_OUTPUT = 1, /* let the program's output through */
+  TRY_TAIL = 2,   /* let main go on after tb_run, to learn its exit code */
+  TRY_TRACE = 4,  /* send the run, in CONTROL_TRACE */
+  TRY_SHRINK = 8,
+};
+
+/* How a free run ended. */
+enum verdict {
+  VERDICT_PASSED = 0,
+  VERDICT_BOUNDED = 1,
+  VERDICT_LEFT = 2,      /* it needed what the recording does not have */
+  VERDICT_REDUNDANT = 3, /* dpor has seen all that could follow */
+  /* The failures. */
+  VERDICT_CRASHED = 4,
+  VERDICT_CHECK = 5,
+  VERDICT_EXITED = 6, /* with a code other than 0 */
+  VERDICT_HUNG = 7,
+  VERDICT_STALLED = 8, /* it went quiet, with a promise still awaited */
+  VERDICTS,
+};
+
+enum verdict_flag {
+  VERDICT_IN_TURN = 1,   /* its last turn is unfinished */
+  VERDICT_BY_CHANCE = 2, /* it read a clock, or random bytes */
+  VERDICT_LAST = 4,      /* dpor has no more to try */
+  VERDICT_IN_CALL = 8,   /* it ended inside a `simulate` */
+  VERDICT_SHRUNK = 16,
 };
 
 /* The controller sends this to end a call of `inspect` or `check` that goes on for too long. */

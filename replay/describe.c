@@ -33,9 +33,8 @@ static void write_result(struct writer *out, const struct envelope *envelope) {
     tb__write_number(out, ITEM_END);
 }
 
-void tb__describe_message(struct writer *out, const struct serial *serial, const struct actor *actor,
-                          const struct envelope *envelope) {
-  const struct actor *sender = tb__serial_actor(serial, envelope->sender);
+void tb__describe_message(struct writer *out, const struct actor *actor, const struct actor *sender,
+                          const struct envelope *envelope, bool unfinished) {
   tb__write_number(out, actor_id(actor));
   tb__write_text(out, actor_name(actor));
   tb__write_number(out, actor->turns + 1);
@@ -43,14 +42,15 @@ void tb__describe_message(struct writer *out, const struct serial *serial, const
   tb__write_number(out, envelope->sender);
   tb__write_text(out, sender ? actor_name(sender) : "");
   tb__write_number(out, envelope_has_route(envelope) ? envelope_route(envelope)->promise->value->sender : 0);
-  tb__write_number(out, envelope == serial->envelope && serial->recorded.unfinished);
+  tb__write_number(out, unfinished);
   write_args(out, envelope);
   write_result(out, envelope);
 }
 
 void tb__describe_turn(struct writer *out, const struct serial *serial) {
   tb__write_number(out, serial->turn);
-  tb__describe_message(out, serial, serial->actor, serial->envelope);
+  tb__describe_message(out, serial->actor, tb__serial_actor(serial, serial->envelope->sender), serial->envelope,
+                       serial->recorded.unfinished);
 }
 
 struct portrait {

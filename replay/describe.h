@@ -8,9 +8,9 @@
 /* Writes what it is shown, as items. */
 tb_inspector tb__item_writer(struct writer *out);
 
-/* The turn in which the actor would take that message, if it were next. */
-void tb__describe_message(struct writer *out, const struct serial *serial, const struct actor *actor,
-                          const struct envelope *envelope);
+/* The turn in which the actor would take that message, if it were next. `sender` is NULL once that has stopped. */
+void tb__describe_message(struct writer *out, const struct actor *actor, const struct actor *sender,
+                          const struct envelope *envelope, bool unfinished);
 
 /* The prepared turn, with its number. */
 void tb__describe_turn(struct writer *out, const struct serial *serial);

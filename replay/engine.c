@@ -4,12 +4,14 @@
 #include "replay/answers.h"
 #include "replay/divergence.h"
 #include "replay/frames.h"
+#include "replay/free/explorer.h"
 #include "replay/listing.h"
 #include "replay/moves.h"
 #include "replay/seal.h"
 #include "replay/search.h"
 #include "tracer/files.h"
 
+#include <setjmp.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
@@ -18,6 +20,7 @@
 static struct {
   struct serial serial;
   int outputs[2];
+  jmp_buf in_main;
   bool trapped; /* the seal has stopped a turn, so the stack is worth sending */
 } engine;
 
@@ -112,6 +115,15 @@ static bool obey(enum control_kind command, struct reader *fields) {
   case CONTROL_SEARCH:
     tb__search(serial, fields);
     return false;
+  case CONTROL_FREE:
+    tb__set_free(serial, fields, engine.outputs);
+    return true;
+  case CONTROL_TRY:
+    tb__try(fields);
+    return false;
+  case CONTROL_TRY_ONE:
+    tb__try_one(fields);
+    return false;
   default:
     halt(FAIL(STATUS_USAGE, "the program was recorded with a Turnback that cannot do this (command %u)", command));
   }
@@ -136,5 +148,11 @@ void tb__replay_serve(int socket) {
   tb__sources_abandon();
   tb__seal_process();
   socket = tb__move_aside(socket);
-  pthread_join(tb__start_turn_thread(serve, &socket), NULL);
+  if (!_setjmp(engine.in_main))
+    pthread_join(tb__start_turn_thread(serve, &socket), NULL);
+}
+
+/* A fork has only this thread, but the main one's stack is still there. */
+void tb__replay_return(void) {
+  _longjmp(engine.in_main, 1);
 }

@@ -6,4 +6,7 @@
  * tb_run returns as it did when recorded. Otherwise the process ends here. */
 void tb__replay_serve(int socket);
 
+/* In a fork of the engine: has tb__replay_serve return. Not under a sanitizer. */
+_Noreturn void tb__replay_return(void);
+
 #endif

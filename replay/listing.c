@@ -108,7 +108,7 @@ static void list_mailbox(const struct serial *serial, struct actor *actor) {
   for (size_t i = 0; i < count; i++) {
     struct writer *out = tb__answer_begin(CONTROL_TURN);
     tb__write_number(out, letters[i].envelope == serial->envelope ? serial->turn : 0);
-    tb__describe_message(out, serial, actor, letters[i].envelope);
+    tb__describe_message(out, actor, tb__serial_actor(serial, letters[i].envelope->sender), letters[i].envelope, false);
     tb__answer_queue();
   }
 }

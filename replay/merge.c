@@ -159,7 +159,8 @@ enum status tb__merge_next(struct merge *merge, struct recorded_turn *turn) {
 
   struct cursor *cursor = merge->current = merge->heap[0];
   cursor->turns_left--;
-  *turn = (struct recorded_turn){cursor->actor, &cursor->message, cursor->key >= UNFINISHED_KEY};
+  *turn =
+      (struct recorded_turn){cursor->actor, &cursor->message, cursor->key >= UNFINISHED_KEY, .worker = cursor->worker};
   TRY(take_message(merge, cursor));
   if (LIKELY(cursor->ahead.kind != ENTRY_CHECKSUM))
     return STATUS_OK;

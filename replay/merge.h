@@ -25,6 +25,7 @@ struct recorded_turn {
   const struct entry *message; /* lasts until the next turn is taken */
   bool unfinished, has_checksum;
   uint32_t checksum;
+  unsigned worker;
 };
 
 /* `first_turn` is 1, or a snapshot's. Close the merge even if this fails. */

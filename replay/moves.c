@@ -67,12 +67,12 @@ static void attempt_unfinished_turn(struct serial *serial) {
   if (child == 0) {
     prctl(PR_SET_PDEATHSIG, SIGKILL);
     setvbuf(stdout, NULL, _IONBF, 0);
-    tb__serial_run(serial);
+    tb__serial_enter(serial);
     serial->gauge->attempt = ATTEMPT_ENDED;
     _exit(0);
   }
   int wait_status = 0;
-  enum attempt attempt = await_attempt(serial, child, serial_blame(serial) != BLAME_NONE, &wait_status);
+  enum attempt attempt = await_attempt(serial, child, is_fatal(serial_blame(serial)), &wait_status);
   if (attempt == ATTEMPT_DIVERGED)
     _exit(0);
   sigaction(SIGCHLD, &programs_action, NULL);
@@ -129,7 +129,7 @@ static void run_turns(struct serial *serial, struct run *run) {
     if (UNLIKELY(tells))
       tell_of_turn(serial, run);
     if (LIKELY(!serial->recorded.unfinished) || serial->turn == run->enter) {
-      tb__serial_run(serial);
+      (LIKELY(!serial->recorded.unfinished) ? tb__serial_run : tb__serial_enter)(serial);
       continue;
     }
     if (run->flags & RUN_ATTEMPT)

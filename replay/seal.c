@@ -183,6 +183,10 @@ static void leave_turn(void) {
     tb__worker->actor = NULL;
 }
 
+void tb__seal_report_to(void (*report)(const char *call)) {
+  report_call = report;
+}
+
 void tb__seal_turns(void (*report)(const char *call)) {
   atexit(leave_turn);
   report_call = report;

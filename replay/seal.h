@@ -21,5 +21,6 @@ int tb__seal_nowhere(void);
 /* Installs the inner filter on this thread. `report` gets the name of an unrecorded call in a turn, and must not
  * return. */
 void tb__seal_turns(void (*report)(const char *call));
+void tb__seal_report_to(void (*report)(const char *call));
 
 #endif

@@ -58,6 +58,7 @@ static uint64_t actor_spawns(struct worker *worker, struct actor *actor, uint64_
   if (UNLIKELY(!step.child || tb__table_put(&serial->actors, (struct table_key){step.child, 0}, actor, id_of)))
     serial->halt(tb__segment_damaged(&serial->merge.segment, "gives two actors one id"));
   actor->stamp = worker->stamp;
+  serial->highest_id = larger(serial->highest_id, step.child);
   if (UNLIKELY(serial->spawned))
     serial->spawned(actor);
   return step.child;
@@ -101,9 +102,10 @@ static int64_t call(struct worker *worker, const tb_syscall *syscall, tb_io *io)
   io->output_size = step.output_size;
   must(serial, tb__merge_number(&serial->merge, &value));
   must(serial, tb__merge_number(&serial->merge, &error));
-  io->blob = error & 1 ? take_blob(serial) : NULL;
+  worker->actor->awaits_outside = error & RESULT_AWAITS_OUTSIDE;
+  io->blob = error & RESULT_HAS_BLOB ? take_blob(serial) : NULL;
   must(serial, tb__merge_data(&serial->merge, io->output, io->output_size));
-  errno = (int)(error >> 1);
+  errno = (int)(error >> RESULT_ERRNO_SHIFT);
   return (int64_t)unzigzag(value);
 }
 
@@ -171,6 +173,8 @@ void tb__serial_prepare(struct serial *serial) {
   find_actor(serial);
   const struct entry *entry = serial->recorded.message;
   struct envelope *envelope = find_envelope(serial, entry);
+  while (UNLIKELY(!envelope) && serial->fetch && entry->kind != ENTRY_EXTERNAL && serial->fetch(entry))
+    envelope = find_envelope(serial, entry);
   if (UNLIKELY(!envelope || method_for(serial->worker, serial->actor->class, envelope->message) != entry->method ||
                (envelope_has_route(envelope) && envelope_route(envelope)->promise->value->sender != entry->resolver)))
     tb__diverge_on_message(serial, envelope);
@@ -195,6 +199,12 @@ void tb__serial_run(struct serial *serial) {
   tb__turn_run(serial->worker, serial->actor, serial->envelope);
   envelope_free(serial->worker, serial->envelope);
   move_to(serial, serial->turn + 1);
+}
+
+void tb__serial_enter(struct serial *serial) {
+  if (serial_blame(serial) == BLAME_CHECK)
+    serial->worker->after_handler = tb__turn_check; /* a free run checks, whether or not the program does */
+  tb__serial_run(serial);
 }
 
 void tb__serial_skip(struct serial *serial) {

@@ -17,7 +17,9 @@ struct serial {
    */
   void (*halt)(enum status status) __attribute__((noreturn));
   struct gauge *gauge;
-  void (*spawned)(struct actor *actor); /* may be NULL */
+  void (*spawned)(struct actor *actor);      /* may be NULL */
+  bool (*fetch)(const struct entry *wanted); /* may be NULL. Delivers more of what is held back; false if nothing is. */
+  uint64_t highest_id;                       /* that it has given out */
   struct worker *worker;
   struct merge merge;
   struct writer data;   /* the latest piece of outside data */
@@ -47,6 +49,9 @@ uint64_t tb__serial_cause(const struct serial *serial);
 /* Runs the prepared turn, or steps over it as if it had never begun. */
 void tb__serial_run(struct serial *serial);
 void tb__serial_skip(struct serial *serial);
+
+/* Runs it though it is unfinished. */
+void tb__serial_enter(struct serial *serial);
 
 /* After the last turn of a run that ended by itself: checks that this one is over too. */
 void tb__serial_finish(struct serial *serial, enum ending ending);

@@ -18,15 +18,8 @@
 #define LOCK_PATIENCE_SECONDS 2
 #define HELPER_STACK_BYTES ((size_t)256 << 10) /* fork handlers run on it */
 
-/* NOLINTBEGIN(bugprone-reserved-identifier): the sanitizers' and glibc's own names */
-extern void __asan_init(void) __attribute__((weak));
-extern void __tsan_init(void) __attribute__((weak));
+/* NOLINTNEXTLINE(bugprone-reserved-identifier): glibc's own name */
 extern FILE *_IO_iter_begin(void); /* the first of all open streams */
-/* NOLINTEND(bugprone-reserved-identifier) */
-
-bool tb__can_clone(void) {
-  return !__asan_init && !__tsan_init;
-}
 
 static void need(bool worked) {
   if (!worked)

@@ -25,9 +25,6 @@ struct clone {
   int controller; /* -1, except in a restored clone */
 };
 
-/* False under a sanitizer, whose shadow memory is too vast to dump. */
-bool tb__can_clone(void);
-
 /* Returns once here, and once more in each restore. `guardian` must be a subreaper above this process, or this process:
  * the clone becomes its child, and dies with it. This process never sees the clone in wait() or SIGCHLD. */
 struct clone tb__clone(pid_t guardian);

@@ -59,7 +59,7 @@ static enum status try_candidates(struct criu *criu, char **version) {
 enum status probe_criu(struct criu *criu, char **version) {
   *criu = (struct criu){.cache = -1};
   *version = NULL;
-  if (!tb__can_clone())
+  if (tb__is_sanitized())
     return FAIL(STATUS_MACHINE, "this turnback was built with a sanitizer. To mend that, use a plain build");
   TRY(namespace_check());
   prctl(PR_SET_CHILD_SUBREAPER, 1);

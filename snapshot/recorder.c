@@ -26,6 +26,7 @@ struct recorder {
   int folder, socket, signals;
   pid_t program; /* 0 once it has ended */
   int wait_status;
+  bool told_to_stop;
   bool interrupted; /* a signal came after that */
   struct introduction introduction;
   json_t *manifest;
@@ -132,6 +133,7 @@ static void take_signals(struct recorder *recorder) {
     int number = (int)info.ssi_signo;
     /* A terminal signals the whole foreground group itself, except that its hangup goes to the session's leader. */
     bool program_has_it = info.ssi_code == SI_KERNEL && (number != SIGHUP || getsid(0) != getpid());
+    recorder->told_to_stop |= number == SIGINT || number == SIGTERM || number == SIGHUP || number == SIGQUIT;
     if (number == SIGCHLD)
       reap_children(recorder);
     else if (!recorder->program)
@@ -263,10 +265,12 @@ static enum status launch(struct recorder *recorder, const char *path, const sig
 static enum status run(struct recorder *recorder, const char *path) {
   const char *name = recorder->request->argv[0];
   sigset_t mask = catch_signals(recorder);
-  if ((recorder->refusal = drain_open(&recorder->drain, recorder->request->workers)) == STATUS_OK)
+  if ((recorder->refusal = drain_open(&recorder->drain, recorder->request->workers)) == STATUS_OK) {
     recorder->drain.buffers->checksums = recorder->request->checksums;
-  else
+    recorder->drain.buffers->chaos = recorder->request->chaos;
+  } else {
     do_without_recording(recorder);
+  }
   TRY(launch(recorder, path, &mask));
   follow_program(recorder);
   if (recorder->refusal == STATUS_USAGE)
@@ -327,7 +331,7 @@ enum status record_program(const struct record_request *request, struct record_r
   snapshotter_open(&recorder->snapshotter, request->snapshot_period, request->observer);
   enum status status = record_into_folder(recorder, path);
   snapshotter_close(&recorder->snapshotter);
-  *result = (struct record_result){recorder->wait_status, recorder->scribe != NULL};
+  *result = (struct record_result){recorder->wait_status, recorder->told_to_stop, recorder->scribe != NULL};
   if (!result->recorded)
     remove_folder(recorder);
   tb__close_at(&recorder->folder);

@@ -13,13 +13,14 @@ struct record_request {
   int64_t keep;            /* in nanoseconds */
   uint64_t max_size;
   uint64_t rotate; /* how many earlier recordings to keep beside the folder; 0: there may be none in it */
-  bool checksums;
+  bool checksums, chaos;
   const struct observer *observer;
 };
 
 struct record_result {
   int wait_status;
-  bool recorded; /* if not, there was no room, the user has been told, and no folder is left */
+  bool told_to_stop; /* by SIGINT, SIGTERM or the like */
+  bool recorded;     /* if not, there was no room, the user has been told, and no folder is left */
 };
 
 /* Returns when the program has ended. Fails only for a program or a folder that is wrong, and then leaves no folder

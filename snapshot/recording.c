@@ -15,10 +15,7 @@
 #define OPEN_TRIES 1000
 
 static enum status unpack_for_now(struct recording *recording) {
-  const char *folder = getenv("TMPDIR");
-  AUTO_FREE char *prefix = tb__format("%s/turnback-", folder && *folder ? folder : "/tmp");
-  if (temporary_make(&recording->unpacked, prefix) != STATUS_OK)
-    return FAIL(STATUS_MACHINE, "%s. To mend that, set TMPDIR to a folder that can be written", tb__failure());
+  TRY(temporary_make_anywhere(&recording->unpacked));
   return unpack_into(recording->path, recording->unpacked.path, UNPACK_BYTES_DEFAULT);
 }
 
@@ -214,7 +211,7 @@ bool recording_crashed(const struct recording *recording) {
   bool exited_in_turn = recording->outcome == OUTCOME_EXIT && recording->last_mark.unfinished_count;
   return recording_has_turns(recording) && !recording->end_damage &&
          (recording->outcome == OUTCOME_SIGNAL || recording->outcome == OUTCOME_CHECK ||
-          (exited_in_turn && recording->wait_status != 0));
+          (exited_in_turn && recording->wait_status != 0) || *recording_failure(recording));
 }
 
 enum status recording_check_segment(const struct recording *recording, size_t index, struct segment_summary *summary,

@@ -61,7 +61,13 @@ int64_t recording_span_time(const struct recording *recording, const struct span
 /* The latest snapshot's turn that is at most `turn`; 0 if there is none. */
 uint64_t recording_snapshot_before(const struct recording *recording, uint64_t turn);
 
-/* Whether a signal, a failed check or a call to exit inside a turn ended it. The last turn is then the crash. */
+/* For a branch, how its free run failed; otherwise "". */
+static inline const char *recording_failure(const struct recording *recording) {
+  return json_text(json_object_get(recording->manifest, "branch"), "failure");
+}
+
+/* Whether a signal, a failed check, a call to exit inside a turn, or such a failure ended it. The last turn is then the
+ * crash. */
 bool recording_crashed(const struct recording *recording);
 
 /* How many of the last turns may be to blame for the program's death. */

@@ -14,7 +14,7 @@ int tb__serve_snapshots(void) {
       break; /* no one would hear of the clone */
     int adopts_orphans = 0;
     prctl(PR_GET_CHILD_SUBREAPER, &adopts_orphans);
-    if (!tb__can_clone() || adopts_orphans) {
+    if (tb__is_sanitized() || adopts_orphans) {
       tb__tracing_tell(NOTE_CLONED, adopts_orphans ? CLONE_WOULD_SHOW : CLONE_SANITIZED, 0);
       continue;
     }

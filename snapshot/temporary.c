@@ -48,3 +48,11 @@ void temporary_remove(struct temporary *temporary) {
   free(temporary->path);
   *temporary = (struct temporary){0};
 }
+
+enum status temporary_make_anywhere(struct temporary *temporary) {
+  const char *folder = getenv("TMPDIR");
+  AUTO_FREE char *prefix = tb__format("%s/turnback-", folder && *folder ? folder : "/tmp");
+  if (temporary_make(temporary, prefix) != STATUS_OK)
+    return FAIL(STATUS_MACHINE, "%s. To mend that, set TMPDIR to a folder that can be written", tb__failure());
+  return STATUS_OK;
+}

@@ -17,6 +17,9 @@ struct temporary {
 /* Its path is `prefix` and six random letters. Only its owner can enter it. */
 enum status temporary_make(struct temporary *temporary, const char *prefix);
 
+/* In TMPDIR. */
+enum status temporary_make_anywhere(struct temporary *temporary);
+
 /* It may have been renamed, and then stays. */
 void temporary_remove(struct temporary *temporary);
 

@@ -17,6 +17,9 @@ enum status controller_open(struct controller *controller, const char *path) {
   TRY(recording_open(&controller->recording, path));
   if (controller->recording.manifest_damage)
     setting->observer->warn("%s; using its copy", controller->recording.manifest_damage);
+  if (setting->program && controller->recording.first_turn > 1)
+    return FAIL(STATUS_USAGE,
+                "another program can only be replayed from its start, and the start of %s has been discarded", path);
   int64_t longest = (int64_t)smaller(controller->recording.last_mark.longest_turn, INT64_MAX / 2 / PATIENCE_FACTOR);
   if (!setting->patience)
     setting->patience = PATIENCE_BASE + PATIENCE_FACTOR * longest;
@@ -171,7 +174,7 @@ enum status controller_look(struct controller *controller, json_t **view) {
   AUTO_STATES states = states_new();
   json_t *backtrace = NULL;
   TRY(replay_state(replay, NULL, &states));
-  if (replay->turn == controller->recording.last_turn && controller->recording.last_mark.blame)
+  if (replay->turn == controller->recording.last_turn && is_fatal(controller->recording.last_mark.blame))
     TRY(replay_crash(replay, &backtrace));
   *view = json_copy(replay->position);
   json_object_set_new(*view, "restored_from",

@@ -29,6 +29,9 @@ static enum status check_crash(const struct replay *replay) {
   enum attempt result = replay->attempt.result;
   if (blame == BLAME_NONE || replay->attempt.turn != replay->setting->recording->last_turn)
     return STATUS_OK;
+  if (blame == BLAME_HANG)
+    return result == ATTEMPT_TIMED_OUT ? STATUS_OK
+                                       : replay_diverged(replay, "in the branch this turn never ends, but now it does");
   if (result == ATTEMPT_ABANDONED)
     return blame == BLAME_CALL ? STATUS_OK : ended_otherwise(replay, "goes on to a system call or a spawn");
   return result == ATTEMPT_DIED ? compare_endings(replay, replay->attempt.wait_status)

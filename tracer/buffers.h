@@ -39,7 +39,12 @@ enum blame {
   BLAME_TURN = 1,  /* it crashed, or called exit */
   BLAME_CALL = 2,  /* the same, inside a system call's `perform` */
   BLAME_CHECK = 3, /* its actor's check failed */
+  BLAME_HANG = 4,  /* a free run gave up on it */
 };
+
+static inline bool is_fatal(enum blame blame) {
+  return blame != BLAME_NONE && blame != BLAME_HANG;
+}
 
 /* A worker's progress, in one word so that it is whole however the program dies. The counts wrap. */
 #define PROGRESS_HEAD_BITS ((UINT64_C(1) << 23) - 1) /* bytes of entries */
@@ -88,6 +93,7 @@ enum request {
 
 struct buffers {
   bool checksums;           /* record a hash of every message */
+  bool chaos;               /* perturb the scheduler */
   uint32_t wanted_workers;  /* 0: the program's choice */
   _Atomic uint32_t workers; /* set once, before the first entry */
   _Atomic(enum ending) ending;

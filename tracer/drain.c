@@ -101,6 +101,7 @@ static void write_mark(struct drain *drain, struct mark *mark) {
   mark->time = drain->tick_time = (int64_t)larger(tb__clock(CLOCK_REALTIME), drain->tick_time);
   mark->turns_begun = drain->turns_marked = drain_turns_begun(drain);
   mark->longest_turn = drain->longest_turn;
+  mark->monotonic = tb__clock(CLOCK_MONOTONIC);
   if (!drain->skipping)
     encoder_mark(&drain->encoder, mark);
 }

@@ -51,7 +51,8 @@ static uint8_t *put_text(uint8_t *at, const char *text) {
 
 void encoder_mark(struct encoder *encoder, const struct mark *mark) {
   uint8_t *start = encoder->work + sizeof(struct frame), *at = start;
-  uint64_t head[] = {mark->kind, mark->time, mark->time - mark->since, mark->turns_begun, mark->longest_turn};
+  uint64_t head[] = {mark->kind,        mark->time,         mark->time - mark->since,
+                     mark->turns_begun, mark->longest_turn, mark->monotonic};
   for (size_t i = 0; i < COUNT(head); i++)
     at = put_varint(at, head[i]);
   if (mark->kind != MARK_TIME) {

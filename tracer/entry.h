@@ -36,7 +36,10 @@ struct entry {
   };
   /* Promise message: which of its sender's it is. If the sender is the receiver, that is counted back from the
    * sender's latest, which keeps it small. */
-  uint64_t ordinal;
+  union {
+    uint64_t ordinal;
+    uint64_t simulable; /* call: it has a `simulate` */
+  };
 };
 
 /* What ids and stamps are coded against. Zero at the start of a segment. */
@@ -84,7 +87,7 @@ static inline __attribute__((always_inline)) uint8_t *entry_encode(uint8_t *at, 
   case ENTRY_CHECKSUM:
     return put_header(at, ENTRY_SENT, true, entry.checksum);
   case ENTRY_CALL:
-    at = put_header(at, entry.kind, false, entry.output_size);
+    at = put_header(at, entry.kind, entry.simulable, entry.output_size);
     memcpy(at, &entry.hash, 2);
     return at + 2;
   default:
@@ -130,8 +133,8 @@ static inline const uint8_t *entry_decode(const uint8_t *at, struct entry_contex
     return at;
   case ENTRY_CALL:
     memcpy(&entry->hash, at, 2);
-    at += 2;
-    break;
+    entry->simulable = header >> 7;
+    return at + 2;
   default:
     break;
   }

@@ -21,6 +21,28 @@ static inline struct entry promise_message_entry(const struct actor *receiver, c
                         .ordinal = flip_ordinal(receiver, envelope->sender, route->ordinal)};
 }
 
+static inline struct entry call_entry(const tb_syscall *call, const tb_io *io, uint16_t hash) {
+  return (struct entry){
+      .kind = ENTRY_CALL, .output_size = io->output_size, .hash = hash, .simulable = call->simulate != NULL};
+}
+
+/* The bits below errno, in a call's data. */
+enum {
+  RESULT_HAS_BLOB = 1,
+  RESULT_AWAITS_OUTSIDE = 2,
+  RESULT_ERRNO_SHIFT = 2,
+};
+#define RESULT_HEAD_MAX (3 * VARINT_MAX)
+
+/* What comes before the blob and the output. Returns its end. */
+static inline uint8_t *put_result_head(uint8_t *at, const struct actor *actor, int64_t value, int error,
+                                       const tb_io *io) {
+  at = put_varint(put_varint(at, zigzag((uint64_t)value)), (uint64_t)(unsigned)error << RESULT_ERRNO_SHIFT |
+                                                               (io->blob ? RESULT_HAS_BLOB : 0) |
+                                                               (actor->awaits_outside ? RESULT_AWAITS_OUTSIDE : 0));
+  return io->blob ? put_varint(at, tb_blob_size(io->blob)) : at;
+}
+
 uint16_t tb__call_hash(const tb_syscall *call, const tb_io *io);
 
 #endif

@@ -39,7 +39,7 @@ static enum status read_stored(struct segment *segment, off_t offset, const stru
 
 static bool decode_ending(struct reader *reader, struct mark *mark) {
   uint64_t ending = tb__read_number(reader), blame = tb__read_number(reader), count = tb__read_number(reader);
-  if (ending > ENDING_UNSTARTED || blame > BLAME_CHECK || count > mark->workers)
+  if (ending > ENDING_UNSTARTED || blame > BLAME_HANG || count > mark->workers)
     return false;
   mark->ending = ending;
   mark->blame = blame;
@@ -59,6 +59,7 @@ static bool decode_mark(struct reader reader, struct mark *mark) {
   *mark = (struct mark){.kind = kind, .time = (int64_t)time, .since = (int64_t)(time - tb__read_number(&reader))};
   mark->turns_begun = tb__read_number(&reader);
   mark->longest_turn = (int64_t)tb__read_number(&reader);
+  mark->monotonic = (int64_t)tb__read_number(&reader);
   uint64_t workers = kind == MARK_TIME ? 0 : tb__read_number(&reader);
   if (kind > MARK_ENDED || workers > WORKERS_MAX)
     return false;

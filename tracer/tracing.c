@@ -204,15 +204,10 @@ static int64_t call(struct worker *worker, const tb_syscall *syscall, tb_io *io)
   int64_t value = tb__perform(worker, syscall, io);
   if (UNLIKELY(!worker->seam))
     return value; /* `perform` forked, and this is the child */
-  uint8_t result[3 * VARINT_MAX];
-  uint8_t *end =
-      put_varint(put_varint(result, zigzag((uint64_t)value)), (uint64_t)(unsigned)errno << 1 | (io->blob != NULL));
-  if (io->blob)
-    end = put_varint(end, tb_blob_size(io->blob));
+  uint8_t result[RESULT_HEAD_MAX], *end = put_result_head(result, worker->actor, value, errno, io);
   if (put_data(worker, result, (size_t)(end - result)) &&
       put_data(worker, tb_blob_data(io->blob), tb_blob_size(io->blob)) &&
-      put_data(worker, io->output, io->output_size) &&
-      put_in_turn(worker, (struct entry){.kind = ENTRY_CALL, .output_size = io->output_size, .hash = hash}))
+      put_data(worker, io->output, io->output_size) && put_in_turn(worker, call_entry(syscall, io, hash)))
     publish(worker->seam_state, true);
   return value;
 }
@@ -284,6 +279,7 @@ const struct seam *tb__tracing_begin(void) {
     tb__tracing_lose(loss);
     return NULL;
   }
+  tb__runtime.chaos = tb__tracing.buffers->chaos;
   tb__blame_watch();
   atomic_store(&tb__tracing.buffers->ending, ENDING_INTERRUPTED);
   atomic_store(&tb__tracing.buffers->workers, tb__runtime.worker_count);

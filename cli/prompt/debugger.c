@@ -12,6 +12,7 @@ struct debugger debugger_open(struct controller *controller, uint64_t turn) {
 }
 
 void debugger_close(struct debugger *debugger) {
+  debugger_end_experiment(debugger);
   free(debugger->breakpoints);
   json_decref(debugger->labels);
   json_decref(debugger->bookmarks);
@@ -109,6 +110,10 @@ const struct verb verbs[] = {
     {"backtrace", "bt", "", "show where the program crashed", 0, do_backtrace},
     {"bookmark", NULL, "NAME", "give this turn a name", 0, do_bookmark},
     {"bookmarks", NULL, "", "list those", 0, do_bookmarks},
+    {"choices", NULL, "", "list the messages that could be delivered now", 0, do_choices},
+    {"deliver", NULL, "N", "deliver one of those, and so go on in a branch", 0, do_deliver},
+    {"save", NULL, "[BRANCH]", "save that branch", 0, do_save},
+    {"discard", NULL, "", "go back from it to the recording", 0, do_discard},
     {"gdb", NULL, "[ARGUMENT...]", "run gdb in this turn, and go on from where that leaves off", 0, do_gdb},
     {"help", "?", "[COMMAND]", "show this", OPERAND_COMMAND, do_help},
     {"quit", "q", "", "leave; so do exit and Ctrl-D", 0, do_quit},

@@ -13,7 +13,8 @@ struct debugger {
   struct condition *breakpoints;
   json_t *labels; /* for each of those, {"number", "text"} */
   uint64_t breakpoints_made;
-  json_t *bookmarks; /* their turns, by name */
+  json_t *bookmarks;             /* their turns, by name */
+  struct experiment *experiment; /* unless NULL, the controller is that of a branch in the making */
 };
 #define AUTO_DEBUGGER __attribute__((cleanup(debugger_close))) struct debugger
 
@@ -49,8 +50,12 @@ enum status debugger_run_gdb(struct debugger *debugger, char *const *arguments, 
 
 /* For the commands. */
 verb_work do_goto, do_next, do_prev, do_continue, do_reverse_continue, do_find, do_bookmark, do_bookmarks;
+verb_work do_choices, do_deliver, do_save, do_discard;
 verb_work do_break, do_watch, do_breakpoints, do_delete;
 verb_work do_where, do_actors, do_state, do_message, do_mailbox, do_promises, do_diff, do_why, do_backtrace, do_gdb;
+
+/* Goes back to the recording itself. */
+void debugger_end_experiment(struct debugger *debugger);
 
 /* Brings the controller's replay to the position. */
 enum status debugger_replay(struct debugger *debugger, struct replay **replay);

@@ -76,7 +76,8 @@ typedef struct tb_class {
   void (*inspect)(const void *state, tb_inspector *out); /* shows the state with tb_show_*; changes nothing */
   const char *(*check)(const void *state);               /* NULL if the invariant holds, else what is wrong */
   void (*destroy)(void *state); /* frees and drops what the state owns, at tb_stop or when tb_run ends */
-  void *reserved_[6];
+  const struct tb_alarm_ *alarm_;
+  void *reserved_[5];
 } tb_class;
 
 typedef struct tb_options {
@@ -216,7 +217,11 @@ typedef struct tb_io {
 typedef struct tb_syscall {
   const char *name;
   int64_t (*perform)(tb_io *io);
-  void *reserved_[4];
+  /* Optional. Stands in for `perform` in a free run, when the recording has no answer. It cannot reach the world, and
+   * `context` may be stale; clocks and random bytes work, and are the run's own. */
+  int64_t (*simulate)(tb_io *io);
+  intptr_t nature_;
+  void *reserved_[2];
 } tb_syscall;
 
 /* Returns what `perform` does. The value, the output and errno are recorded; replay supplies them and does not call

@@ -1,6 +1,7 @@
 /* Timers: once, repeating, and the timeout on a promise. */
 #include "core/io/close.h"
 #include "core/io/device.h"
+#include "core/pretence.h"
 
 TB_MESSAGE(tb_timer_start, (int64_t, delay), (tb_ref, receiver), (tb_promise *, awaited));
 TB_MESSAGE(tb_timer_fired);
@@ -8,6 +9,10 @@ TB_MESSAGE(tb_timer_beaten, (tb_promise *, awaited));
 
 struct schedule {
   int64_t delay, period;
+};
+
+struct setting {
+  int64_t due, period;
 };
 
 struct clock {
@@ -41,9 +46,9 @@ static void on_timer(uv_timer_t *timer) {
 
 static void start_clock(struct device *device, tb_blob *input) {
   struct clock *clock = (struct clock *)device;
-  const struct schedule *schedule = tb_blob_data(input);
-  clock->period = schedule->period;
-  clock->due = uv_hrtime() + (uint64_t)schedule->delay;
+  const struct setting *setting = tb_blob_data(input);
+  clock->period = setting->period;
+  clock->due = (uint64_t)setting->due;
   uv_timer_init(tb__device_loop(), &clock->timer);
   tb__device_keep(device, &clock->timer);
   arm(device, NULL);
@@ -56,11 +61,23 @@ static void stop_clock(struct device *device, tb_blob *unused) {
 static const struct device_kind clock_kind = {
     .size = sizeof(struct clock), .window = 1, .start = start_clock, .resume = arm, .stop = stop_clock};
 
+static int64_t find_deadline(tb_io *io) {
+  const struct schedule *schedule = io->input;
+  return tb__clock(CLOCK_MONOTONIC) + (int64_t)smaller(schedule->delay, INT64_MAX / 4);
+}
+
+static int64_t set_clock(tb_io *io) {
+  struct setting setting = {find_deadline(io), ((const struct schedule *)io->input)->period};
+  tb__device_open("tb_timer", &clock_kind, &setting, sizeof setting);
+  return setting.due;
+}
+
 struct timer {
   bool repeats, is_timeout;
   tb_ref receiver;
   tb_resolver done;
-  uint64_t count;
+  uint64_t count, handled;
+  struct setting setting;
 };
 
 static void on_start(void *state, const void *args) {
@@ -72,7 +89,8 @@ static void on_start(void *state, const void *args) {
   timer->done = tb_defer();
   if (timer->is_timeout)
     TB_THEN(start->awaited, tb_timer_beaten, start->awaited);
-  tb__device_open("tb_timer", &clock_kind, &schedule, sizeof schedule);
+  static const tb_syscall call = {"tb_timer", set_clock, find_deadline, NATURE_TIMER};
+  timer->setting = (struct setting){tb_call(&call, &(tb_io){NULL, &schedule, sizeof schedule}), schedule.period};
 }
 
 static void on_fired(void *state, const void *args) {
@@ -98,12 +116,25 @@ static void on_close(void *state, const void *args) {
   tb_stop();
 }
 
+static void on_handled(void *state, const void *args) {
+  ((struct timer *)state)->handled++;
+  tb__close_if_refused(state, args);
+}
+
+static int64_t next_due(const void *state, int64_t now) {
+  const struct timer *timer = state;
+  struct setting setting = timer->setting;
+  if (!timer->count || timer->handled < timer->count)
+    return timer->count ? 0 : setting.due;
+  return setting.due + ((now - setting.due) / setting.period + 1) * setting.period;
+}
+
 static const tb_class timer_class = {
     .name = "timer",
     .state_size = sizeof(struct timer),
-    .methods =
-        TB_METHODS(TB_ON(tb_timer_start, on_start), TB_ON(tb_timer_fired, on_fired), TB_ON(tb_timer_beaten, on_beaten),
-                   TB_ON(tb_handled, tb__close_if_refused), TB_ON(tb_close, on_close)),
+    .methods = TB_METHODS(TB_ON(tb_timer_start, on_start), TB_ON(tb_timer_fired, on_fired),
+                          TB_ON(tb_timer_beaten, on_beaten), TB_ON(tb_handled, on_handled), TB_ON(tb_close, on_close)),
+    .alarm_ = &(const struct tb_alarm_){&tb_timer_fired_message, next_due},
 };
 
 tb_promise *tb_after(int64_t delay, tb_ref *timer) {

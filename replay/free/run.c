@@ -1,0 +1,290 @@
+#include "replay/free/run.h"
+
+#include "core/promise.h"
+#include "core/turn.h"
+#include "replay/engine.h"
+#include "replay/free/outside.h"
+#include "replay/free/pen.h"
+#include "replay/free/strategies.h"
+#include "replay/guard.h"
+#include "replay/moves.h"
+#include "replay/seal.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#define WATCH_PERIOD (10 * MILLISECOND)
+#define LAST_WORDS_PATIENCE (200 * MILLISECOND)
+
+struct plan tb__plan;
+struct report *tb__report;
+
+static struct traffic *const traffic = &tb__traffic;
+static struct serial *replay;
+static const struct actor *running;
+static bool is_run;     /* this process, and not the engine */
+static bool tail_hangs; /* main waits for a thread, say, which a fork does not have */
+
+static void keep_leftovers(struct report *report) {
+  for (size_t i = 0; i < traffic->ready_count && report->step_count + i < STEPS_MAX; i++) {
+    const struct line *line = traffic->ready[i];
+    report->steps[report->step_count + report->leftover_count++] =
+        (struct step){line->key, line->first->name, {line->last_step, line->first->cause}};
+  }
+}
+
+void tb__run_end(enum verdict verdict, const char *format, ...) {
+  struct report *report = tb__report;
+  va_list arguments;
+  va_start(arguments, format);
+  if (strcmp(format, "%s") == 0) /* the usual case, which then touches fewer pages */
+    memccpy(report->detail, va_arg(arguments, const char *), 0, sizeof report->detail - 1);
+  else
+    vsnprintf(report->detail, sizeof report->detail, format, arguments);
+  va_end(arguments);
+  report->verdict = verdict;
+  report->ended = true;
+  if (tb__worker)
+    tb__worker->actor = NULL; /* what follows is not a turn's I/O */
+  if (report->in_turn && running)
+    memccpy(report->actor, actor_name(running), 0, sizeof report->actor - 1);
+  if (tb__plan.keeps_steps)
+    keep_leftovers(report);
+  if (tb__plan.flags & TRY_OUTPUT && verdict != VERDICT_HUNG)
+    tb__flush_output();
+  _exit(0);
+}
+
+static enum verdict verdict_of(int wait_status) {
+  return tb__report->given_up       ? VERDICT_HUNG
+         : WIFSIGNALED(wait_status) ? VERDICT_CRASHED
+         : wait_status              ? VERDICT_EXITED
+                                    : VERDICT_PASSED;
+}
+
+static void process_ends(int wait_status) {
+  if (!is_run || tb__report->ended)
+    _exit(1);
+  tb__report->wait_status = wait_status;
+  tb__run_end(verdict_of(wait_status), "%s", "");
+}
+
+static void makes_unrecorded_call(const char *call) {
+  tb__run_end(VERDICT_LEFT, "makes the system call %s, which is not recorded", call);
+}
+
+static void check(struct worker *worker, const struct actor *actor) {
+  (void)worker;
+  const char *fault = actor->class->check ? actor->class->check(actor->state) : NULL;
+  if (!fault)
+    return;
+  tb__report->wait_status = SIGABRT;
+  tb__run_end(VERDICT_CHECK, "%s", fault);
+}
+
+static void take_turn(struct member *member, struct envelope *envelope, struct line *line) {
+  struct report *report = tb__report;
+  struct worker *worker = traffic->worker;
+  if (tb__plan.follows)
+    tb__note_recorded(member, envelope);
+  if (line->kind == LINE_OUTSIDE)
+    tb__outside_taken(member);
+  running = member->actor;
+  report->class = running->class->name;
+  report->message = envelope->message->name;
+  report->in_turn = true;
+  atomic_store_explicit(&report->turns, report->turns + 1, memory_order_relaxed);
+  tb__outside_serve(member);
+  tb__turn_run(worker, member->actor, envelope);
+  report->in_turn = false;
+  envelope_free(worker, envelope);
+  member->actor = actor_id(running) == member->id ? member->actor : NULL;
+  tb__collect(member);
+  tb__outside_offer(member);
+}
+
+static void take_step(struct line *line) {
+  struct report *report = tb__report;
+  struct step *step = tb__plan.keeps_steps ? &report->steps[report->step_count++] : NULL;
+  struct member *receiver;
+  struct envelope *envelope = tb__take_step(line, &receiver, step);
+  if (tb__plan.stepped)
+    tb__plan.stepped(step);
+  if (envelope)
+    take_turn(receiver, envelope, line);
+}
+
+static _Noreturn void finish(enum ending ending) {
+  struct worker *worker = traffic->worker;
+  struct report *report = tb__report;
+  report->ending = ending;
+  report->wait_status = W_EXITCODE(tb__runtime.exit_code & 0xff, 0);
+  if (!(tb__plan.flags & TRY_TAIL) || tail_hangs || tb__is_sanitized())
+    tb__run_end(verdict_of(report->wait_status), "%s", "");
+  report->in_tail = true;
+  worker->seam = NULL;
+  worker->intercept = NULL;
+  tb__replay_return();
+}
+
+/* Of the waiters, directly or through a promise that follows this one, the oldest that is a message. */
+static const struct envelope *waiter_of(const tb_promise *promise) {
+  const struct envelope *found = NULL;
+  for (const struct envelope *waiter = promise->waiters; waiter; waiter = envelope_next(waiter)) {
+    const struct envelope *message = waiter->kind == ENVELOPE_FOLLOW ? waiter_of(waiter->reply) : waiter;
+    found = message && (message->kind == ENVELOPE_PIPELINED || tb__receiver_of(message)->actor) ? message : found;
+  }
+  return found;
+}
+
+static _Noreturn void stall(const struct actor *debtor, const struct envelope *waiter) {
+  struct report *report = tb__report;
+  const struct actor *waiting = tb__member(waiter->sender, NULL)->actor;
+  report->ending = ENDING_QUIET;
+  report->class = waiting ? waiting->class->name : "";
+  report->message = waiter->message->name;
+  memccpy(report->actor, waiting ? actor_name(waiting) : "a stopped actor", 0, sizeof report->actor - 1);
+  tb__run_end(VERDICT_STALLED, "%s", debtor->class->name);
+}
+
+/* Slots are dealt out differently from one replay to the next, so the lowest id is the one that is named. */
+static _Noreturn void go_quiet(void) {
+  const struct actor *debtor = NULL, *listener = NULL;
+  const struct envelope *waiter = NULL;
+  EACH_ACTOR(actor) {
+    if (tb__outside_is_awaited(actor) && (!listener || actor_id(actor) < actor_id(listener)))
+      listener = actor;
+    for (const tb_promise *owed = actor->owed; owed && (!debtor || actor_id(actor) < actor_id(debtor));
+         owed = owed->next_owed)
+      if (waiter_of(owed)) {
+        waiter = waiter_of(owed);
+        debtor = actor;
+      }
+  }
+  if (listener)
+    tb__run_end(VERDICT_LEFT, "%s waits for more from outside", listener->class->name);
+  if (debtor)
+    stall(debtor, waiter);
+  finish(ENDING_QUIET);
+}
+
+static struct line *next_arrived(void) {
+  while (traffic->arrived_count && !traffic->arrived[traffic->arrived_count - 1]->first)
+    traffic->arrived_count--;
+  return traffic->arrived_count ? traffic->arrived[traffic->arrived_count - 1] : NULL;
+}
+
+static _Noreturn void run_free(void) {
+  struct report *report = tb__report;
+  is_run = true;
+  traffic->keeps_steps = tb__plan.keeps_steps;
+  if (tb__plan.flags & TRY_OUTPUT)
+    setvbuf(stdout, NULL, _IOLBF, 0);
+  while (!tb__runtime.exiting) {
+    struct line *line = next_arrived();
+    if (!line && !traffic->ready_count)
+      go_quiet();
+    if (report->turns == tb__plan.bounds.turns || report->step_count == STEPS_MAX / 2 || tb__pen_is_full())
+      tb__run_end(VERDICT_BOUNDED, "%s", "");
+    report->forced += line != NULL;
+    report->choices += !line && traffic->ready_count > 1;
+    if ((!line || tb__plan.picks_all) && !(line = tb__plan.pick()))
+      tb__run_end(VERDICT_REDUNDANT, "%s", "");
+    take_step(line);
+  }
+  finish(ENDING_EXITED);
+}
+
+/* The engine's own calls go past the seal, which would make them one trap each. */
+static bool ends_soon(pid_t run, int64_t patience, int *wait_status) {
+  uint64_t children = UINT64_C(1) << (SIGCHLD - 1);
+  struct timespec period = to_timespec(patience);
+  do {
+    if (tb__trusted_syscall(SYS_rt_sigtimedwait, (long[6]){(long)&children, 0, (long)&period, sizeof children}) < 0)
+      return false;
+  } while (tb__trusted_syscall(SYS_wait4, (long[6]){run, (long)wait_status, WNOHANG}) == 0);
+  return true;
+}
+
+static void put_down(pid_t run, int *wait_status) {
+  tb__trusted_syscall(SYS_kill, (long[6]){run, SIGKILL});
+  tb__trusted_syscall(SYS_wait4, (long[6]){run, (long)wait_status});
+}
+
+static void give_up(pid_t run) {
+  struct report *report = tb__report;
+  int wait_status;
+  bool in_tail = report->in_tail;
+  int code = report->wait_status;
+  report->given_up = true;
+  tb__trusted_syscall(SYS_kill, (long[6]){run, SIGABRT});
+  if (!ends_soon(run, LAST_WORDS_PATIENCE, &wait_status))
+    put_down(run, &wait_status);
+  tail_hangs |= in_tail;
+  report->given_up = !in_tail;
+  report->wait_status = in_tail ? code : SIGKILL;
+  report->verdict = report->in_turn || in_tail ? verdict_of(report->wait_status) : VERDICT_BOUNDED;
+}
+
+/* Counts its own waits and not the clock, so that time spent suspended is not held against the run. */
+static void oversee(pid_t run) {
+  struct report *report = tb__report;
+  const struct bounds *bounds = &tb__plan.bounds;
+  int wait_status = 0;
+  uint64_t turns = 0;
+  for (int64_t spent = 0, stuck = 0; !ends_soon(run, WATCH_PERIOD, &wait_status); turns = report->turns) {
+    stuck = report->turns == turns ? stuck + WATCH_PERIOD : 0;
+    replay->gauge->turn = replay->turn + report->turns;
+    if (stuck >= bounds->patience)
+      return give_up(run);
+    if ((spent += WATCH_PERIOD) >= bounds->time && (!stuck || !report->in_turn)) {
+      put_down(run, &wait_status);
+      report->verdict = report->ended ? report->verdict : VERDICT_BOUNDED;
+      return;
+    }
+  }
+  if (!report->ended) {
+    report->wait_status = wait_status & ~WCOREFLAG;
+    report->verdict = verdict_of(wait_status);
+  }
+}
+
+/* The report is made late, so that each fork of the engine has its own. */
+void tb__run(void) {
+  if (!tb__report)
+    (tb__report = tb__allocate_shared(sizeof *tb__report))->steps =
+        tb__allocate_shared(STEPS_MAX * sizeof(struct step));
+  *tb__report = (struct report){.class = "", .message = "", .steps = tb__report->steps};
+  tb__pen_begin(tb__plan.flags & TRY_TRACE);
+  tb__outside_note_clocks();
+  pid_t run = _Fork();
+  if (run < 0)
+    replay->halt(FAIL(STATUS_MACHINE, "cannot fork for a run: %m"));
+  if (run == 0) {
+    tb__trusted_syscall(SYS_prctl, (long[6]){PR_SET_PDEATHSIG, SIGKILL});
+    run_free();
+  }
+  oversee(run);
+}
+
+void tb__runs_begin(struct serial *serial) {
+  sigset_t children;
+  sigemptyset(&children);
+  sigaddset(&children, SIGCHLD);
+  pthread_sigmask(SIG_BLOCK, &children, NULL);
+  replay = serial;
+  serial->worker->after_handler = check;
+  tb__guard_install(serial->gauge, process_ends);
+  tb__seal_report_to(makes_unrecorded_call);
+}
+
+bool tb__same_failure(const struct report *first, const struct report *second) {
+  bool by_turn = first->in_turn || first->verdict == VERDICT_STALLED;
+  return first->verdict == second->verdict && first->wait_status == second->wait_status &&
+         first->in_turn == second->in_turn &&
+         (!by_turn || (strcmp(first->class, second->class) == 0 && strcmp(first->message, second->message) == 0));
+}
