@@ -12,6 +12,8 @@ add_project_arguments(
   '-D_GNU_SOURCE',
   '-Wno-missing-field-initializers',
   cc.get_supported_arguments('-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wformat=2', '-Wno-format-nonliteral'),
+  # With lazy binding, each forked run would look the same symbols up again.
+  cc.get_supported_arguments('-fno-plt'),
   language: 'c',
 )
 

@@ -30,7 +30,7 @@ static bool is_run;     /* this process, and not the engine */
 static bool tail_hangs; /* main waits for a thread, say, which a fork does not have */
 
 static void keep_leftovers(struct report *report) {
-  for (size_t i = 0; i < traffic->ready_count && report->step_count + i < STEPS_MAX; i++) {
+  for (size_t i = 0; tb__plan.keeps_steps && i < traffic->ready_count && report->step_count + i < STEPS_MAX; i++) {
     const struct line *line = traffic->ready[i];
     report->steps[report->step_count + report->leftover_count++] =
         (struct step){line->key, line->first->name, {line->last_step, line->first->cause}};
@@ -52,7 +52,7 @@ void tb__run_end(enum verdict verdict, const char *format, ...) {
     tb__worker->actor = NULL; /* what follows is not a turn's I/O */
   if (report->in_turn && running)
     memccpy(report->actor, actor_name(running), 0, sizeof report->actor - 1);
-  if (tb__plan.keeps_steps)
+  if (!report->in_tail)
     keep_leftovers(report);
   if (tb__plan.flags & TRY_OUTPUT && verdict != VERDICT_HUNG)
     tb__flush_output();
@@ -125,6 +125,7 @@ static _Noreturn void finish(enum ending ending) {
   report->wait_status = W_EXITCODE(tb__runtime.exit_code & 0xff, 0);
   if (!(tb__plan.flags & TRY_TAIL) || tail_hangs || tb__is_sanitized())
     tb__run_end(verdict_of(report->wait_status), "%s", "");
+  keep_leftovers(report); /* while the runtime is open */
   report->in_tail = true;
   worker->seam = NULL;
   worker->intercept = NULL;
