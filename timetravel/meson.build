@@ -12,6 +12,7 @@ command_sources += files(
   'free/freedom.c',
   'free/story.c',
   'gdb/anchors.c',
+  'gdb/fences.c',
   'gdb/packets.c',
   'gdb/processor.c',
   'gdb/script.c',

@@ -48,6 +48,17 @@ static void a_watch_follows_memory_from_malloc_and_an_expression(void **state) {
                   "writes the coins", in_turn("old:1"), "Old value = 1\nNew value = 0", in_turn("old:1"));
 }
 
+static void a_watch_needs_no_debug_registers(void **state) {
+  record_mystery("plain");
+  setenv("TURNBACK_NO_DEBUG_REGISTERS", "1", 1);
+  const char *said = gdb("new:1", "watch -l $state(\"new\")->balance\nc\nc\nc\nc\nrc\n" TURN);
+  const char *reads = DEBUG("gdb -nx -batch -ex 'rwatch flag_exists' -ex c\n", "rec").out;
+  unsetenv("TURNBACK_NO_DEBUG_REGISTERS");
+  assert_in_order(said, "New value = 42", "New value = -8", "New value = 42", "signal SIGABRT", "New value = -8",
+                  "writes the balance", in_turn("new:3"));
+  assert_contains(reads, "only changes can be watched");
+}
+
 static void breakpoints_survive_every_move(void **state) {
   record_mystery("");
   assert_in_order(gdb("crash", "break mystery.c:on_deposit if ((struct deposit *)args)->amount > 0\nrc\n" TURN
@@ -104,6 +115,7 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       TEST(a_watch_at_the_crash_leads_back_to_the_last_write_in_an_earlier_epoch),
       TEST(a_watch_follows_memory_from_malloc_and_an_expression),
+      TEST(a_watch_needs_no_debug_registers),
       TEST(breakpoints_survive_every_move),
       TEST(turns_and_instructions_are_stepped_either_way),
       TEST(a_wrong_name_gets_the_nearest_and_gdb_goes_on),

@@ -1,13 +1,20 @@
 #include "timetravel/gdb/processor.h"
 
+#include <errno.h>
+#include <signal.h>
 #include <string.h>
 #include <sys/ptrace.h>
 #include <sys/user.h>
+#include <sys/wait.h>
+#include <unistd.h>
 
 #define REGISTER(name) offsetof(struct user, regs.name)
 #define DEBUG_REGISTER(number) (offsetof(struct user, u_debugreg) + (number) * sizeof(long))
 #define DEBUG_STATUS DEBUG_REGISTER(6)
 #define DEBUG_CONTROL DEBUG_REGISTER(7)
+#define SYSCALL_INSTRUCTION 0x050fL
+#define SYSCALL_BYTES 2
+#define NO_SYSCALL (~0ULL)
 
 struct registers {
   struct user_regs_struct whole;
@@ -64,6 +71,58 @@ void set_program_counter(pid_t pid, uint64_t address) {
 
 uint64_t stack_pointer(pid_t pid) {
   return (uint64_t)ptrace(PTRACE_PEEKUSER, pid, REGISTER(rsp), NULL);
+}
+
+uint64_t thread_pointer(pid_t pid) {
+  return (uint64_t)ptrace(PTRACE_PEEKUSER, pid, REGISTER(fs_base), NULL);
+}
+
+/* Leaves an ending for the next wait to find. */
+static bool take_step(pid_t pid) {
+  siginfo_t news = {0};
+  return ptrace(PTRACE_SINGLESTEP, pid, NULL, NULL) == 0 &&
+         TEMP_FAILURE_RETRY(waitid(P_PID, pid, &news, WEXITED | WNOWAIT | __WALL)) == 0 &&
+         news.si_code == CLD_TRAPPED && (news.si_status & 0xff) == SIGTRAP;
+}
+
+/* Its signals have to wait meanwhile. An earlier step or interruption may stop it before it has moved. */
+void make_system_call(pid_t pid, uint64_t code, long number, const uint64_t arguments[3]) {
+  struct user_regs_struct usual = {0};
+  uint64_t mask = 0;
+  siginfo_t signal = {0};
+  ptrace(PTRACE_GETSIGINFO, pid, NULL, &signal);
+  ptrace(PTRACE_GETREGS, pid, NULL, &usual);
+  ptrace(PTRACE_GETSIGMASK, pid, sizeof mask, &mask);
+  ptrace(PTRACE_SETSIGMASK, pid, sizeof mask, &(uint64_t){~(UINT64_C(1) << (SIGTRAP - 1))});
+  long word = ptrace(PTRACE_PEEKTEXT, pid, code, NULL);
+  ptrace(PTRACE_POKETEXT, pid, code, SYSCALL_INSTRUCTION);
+  struct user_regs_struct call = usual;
+  call.rip = code;
+  call.orig_rax = NO_SYSCALL;
+  call.rax = (uint64_t)number;
+  call.rdi = arguments[0];
+  call.rsi = arguments[1];
+  call.rdx = arguments[2];
+  ptrace(PTRACE_SETREGS, pid, NULL, &call);
+  while (take_step(pid) && program_counter(pid) == code)
+    continue;
+  ptrace(PTRACE_POKETEXT, pid, code, word);
+  ptrace(PTRACE_SETSIGMASK, pid, sizeof mask, &mask);
+  ptrace(PTRACE_SETREGS, pid, NULL, &usual);
+  ptrace(PTRACE_SETSIGINFO, pid, NULL, &signal);
+}
+
+void undo_system_call(pid_t pid) {
+  struct user_regs_struct registers = {0};
+  ptrace(PTRACE_GETREGS, pid, NULL, &registers);
+  registers.rip -= SYSCALL_BYTES;
+  registers.rax = registers.orig_rax;
+  registers.orig_rax = NO_SYSCALL;
+  ptrace(PTRACE_SETREGS, pid, NULL, &registers);
+}
+
+bool is_after_system_call(pid_t pid) {
+  return (uint64_t)ptrace(PTRACE_PEEKUSER, pid, REGISTER(orig_rax), NULL) != NO_SYSCALL;
 }
 
 /* A slot covers 1, 2, 4 or 8 aligned bytes. */

@@ -10,6 +10,7 @@
 #define BREAK_INSTRUCTION 0xcc /* the counter is past it when it stops */
 #define REGISTERS_BYTES 560
 #define WATCH_SLOTS 4
+#define WATCHED_BYTES_MAX (WATCH_SLOTS * sizeof(uint64_t))
 
 /* As gdb's `g` packet has them. */
 void registers_read(pid_t pid, uint8_t bytes[REGISTERS_BYTES]);
@@ -20,6 +21,14 @@ void set_program_counter(pid_t pid, uint64_t address);
 
 /* At a function's first instruction, the return address is there. */
 uint64_t stack_pointer(pid_t pid);
+uint64_t thread_pointer(pid_t pid);
+
+/* Has it make the call from `code`, which is any address of its code, and leaves it as it was. */
+void make_system_call(pid_t pid, uint64_t code, long number, const uint64_t arguments[3]);
+
+/* PTRACE_SYSEMU has stopped it in a system call. Has it stand before that instruction. */
+void undo_system_call(pid_t pid);
+bool is_after_system_call(pid_t pid);
 
 /* Start from zeros. */
 struct watch_slots {

@@ -126,6 +126,11 @@ static bool add_trap(struct timeline *timeline, struct trap trap) {
   struct watch_slots slots = {0};
   if (trap.kind == TRAP_CODE && !tracee_read(&timeline->tracee, trap.address, &(char){0}, 1))
     return false;
+  if (trap.kind == TRAP_ACCESS && fences_are_needed()) {
+    timeline->controller->setting.observer->warn(
+        "this machine's debug registers do not work, so only changes can be watched, and not reads");
+    return false;
+  }
   *APPEND(timeline->traps, timeline->trap_count) = trap;
   for (const struct trap *each = timeline->traps; each < timeline->traps + timeline->trap_count; each++) {
     if (each->kind >= TRAP_WRITE && !watch_slots_add(&slots, each->address, each->size, each->kind == TRAP_ACCESS)) {

@@ -7,8 +7,6 @@
 #define LAST_STRETCH ((uint64_t)1 << 22)
 #define STRETCH_GROWTH 4
 
-#define WATCHED_BYTES_MAX (WATCH_SLOTS * 8)
-
 /* So many hits of a trap, after the first legs of the present route or, in another turn, after none. */
 struct hit {
   uint64_t turn; /* 0: none */

@@ -1,7 +1,6 @@
 #include "timetravel/gdb/tracee.h"
 
 #include "snapshot/process.h"
-#include "timetravel/gdb/processor.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -12,6 +11,7 @@
 
 #define LOOK_PERIOD (50 * MILLISECOND)
 #define STOPS_A_LOOK 256
+#define SYSCALL_STOP (SIGTRAP | 0x80)
 
 size_t tracee_read(const struct tracee *tracee, uint64_t address, void *bytes, size_t size) {
   ssize_t got = tracee->replay.setting ? pread(tracee->memory, bytes, size, (off_t)address) : 0;
@@ -45,7 +45,7 @@ enum status tracee_start(struct tracee *tracee, struct replay *parent, const str
   TRY(replay_fork(parent, &tracee->replay));
   pid_t pid = tracee->replay.pid;
   AUTO_FREE char *path = tb__format("/proc/%d/mem", pid);
-  if (ptrace(PTRACE_SEIZE, pid, NULL, (long)PTRACE_O_EXITKILL) != 0)
+  if (ptrace(PTRACE_SEIZE, pid, NULL, (long)(PTRACE_O_EXITKILL | PTRACE_O_TRACESYSGOOD)) != 0)
     return FAIL(STATUS_MACHINE, "cannot trace the replay: %m. To mend that, set kernel.yama.ptrace_scope to 0 or 1");
   tracee->ended = !WIFSTOPPED(stop_now(pid));
   if ((tracee->memory = open(path, O_RDWR | O_CLOEXEC)) < 0)
@@ -80,6 +80,19 @@ static void cover(const struct tracee *tracee, const struct armed_trap *armed, b
     tracee_write(tracee, armed->trap.address, covered ? &(uint8_t){BREAK_INSTRUCTION} : &armed->covered, 1);
 }
 
+/* The slots of the watches whose bytes have changed since the last call. */
+static unsigned changed_slots(struct tracee *tracee) {
+  unsigned slots = 0;
+  for (struct armed_trap *armed = tracee->traps; armed < tracee->traps + tracee->trap_count; armed++) {
+    uint8_t now[sizeof armed->seen] = {0};
+    if (armed->slots)
+      tracee_read(tracee, armed->trap.address, now, armed->trap.size);
+    slots |= memcmp(now, armed->seen, sizeof now) != 0 ? armed->slots : 0;
+    memcpy(armed->seen, now, sizeof now);
+  }
+  return slots;
+}
+
 enum status tracee_arm(struct tracee *tracee, const struct trap *traps, size_t count, const struct trap *extra) {
   struct watch_slots slots = {0};
   bool had_slots = false, fits = true;
@@ -88,6 +101,7 @@ enum status tracee_arm(struct tracee *tracee, const struct trap *traps, size_t c
     had_slots |= tracee->traps[i].slots;
   }
   tracee->trap_count = 0;
+  fences_lower(&tracee->fences, tracee->replay.pid);
   for (size_t i = 0; i < count + (extra != NULL); i++) {
     struct armed_trap *armed = APPEND(tracee->traps, tracee->trap_count);
     *armed = (struct armed_trap){i < count ? traps[i] : *extra};
@@ -99,8 +113,13 @@ enum status tracee_arm(struct tracee *tracee, const struct trap *traps, size_t c
   }
   if (!fits)
     return FAIL(STATUS_USAGE, "the way here needs one of the %d hardware watchpoints; disable one", WATCH_SLOTS);
-  if ((slots.count || had_slots) && !tracee->ended && !watch_slots_set(tracee->replay.pid, &slots))
-    return FAIL(STATUS_MACHINE, "cannot set a hardware watchpoint: %m");
+  if ((!slots.count && !had_slots) || tracee->ended)
+    return STATUS_OK;
+  if (!fences_are_needed())
+    return watch_slots_set(tracee->replay.pid, &slots) ? STATUS_OK
+                                                       : FAIL(STATUS_MACHINE, "cannot set a hardware watchpoint: %m");
+  fences_place(&tracee->fences, &slots);
+  changed_slots(tracee);
   return STATUS_OK;
 }
 
@@ -127,6 +146,7 @@ static enum status take_ending(struct tracee *tracee, int wait_status) {
   struct record record;
   bool in_unfinished_turn = tracee->enter && tracee->replay.gauge->turn == tracee->enter;
   tracee->ended = true;
+  tracee->fences = (struct fences){0};
   enum status status = replay_take(&tracee->replay, &record);
   if (!tracee->replay.gone || in_unfinished_turn)
     return tracee->replay.gone ? STATUS_OK : status;
@@ -150,7 +170,8 @@ static bool has_trap(const struct tracee *tracee, enum trap_kind kind) {
 /* After SIGTRAP. False if that is the program's own. */
 static bool note_traps(struct tracee *tracee, bool stepped, bool *any) {
   pid_t pid = tracee->replay.pid;
-  unsigned slots = has_trap(tracee, TRAP_WRITE) || has_trap(tracee, TRAP_ACCESS) ? watch_slots_fired(pid) : 0;
+  bool watches = has_trap(tracee, TRAP_WRITE) || has_trap(tracee, TRAP_ACCESS);
+  unsigned slots = !watches ? 0 : tracee->fences.count ? changed_slots(tracee) : watch_slots_fired(pid);
   uint64_t counter = program_counter(pid);
   if (!stepped && !slots) {
     if (!code_trap_at(tracee, --counter))
@@ -165,20 +186,43 @@ static bool note_traps(struct tracee *tracee, bool stepped, bool *any) {
   return true;
 }
 
+/* Returns whether it goes by one step only. The frame for a signal may lie behind a fence. */
+static bool set_going(struct tracee *tracee, bool step, int signal) {
+  struct fences *fences = &tracee->fences;
+  pid_t pid = tracee->replay.pid;
+  if (fences->count && (step || signal || !fences_raise(fences, pid))) {
+    fences_lower(fences, pid);
+    step = true;
+  }
+  ptrace(step ? PTRACE_SINGLESTEP : fences->up ? PTRACE_SYSEMU : PTRACE_CONT, pid, NULL, (long)signal);
+  return step;
+}
+
+/* Whether the stop may be the fences' doing. If so they are lowered, and the tracee stands before the instruction. */
+static bool has_met_fence(struct tracee *tracee, int signal) {
+  if (!tracee->fences.up || (signal != SIGSEGV && signal != SYSCALL_STOP))
+    return false;
+  if (signal == SYSCALL_STOP)
+    undo_system_call(tracee->replay.pid);
+  fences_lower(&tracee->fences, tracee->replay.pid);
+  return true;
+}
+
 enum status tracee_advance(struct tracee *tracee) {
   pid_t pid = tracee->replay.pid;
-  bool any = false;
+  bool any = false, fenced = false;
   for (int signal = 0, wait_status = 0; !any;) {
     const struct armed_trap *underfoot = code_trap_at(tracee, program_counter(pid));
-    bool step = underfoot || has_trap(tracee, TRAP_STEP);
     cover(tracee, underfoot, false);
-    ptrace(step ? PTRACE_SINGLESTEP : PTRACE_CONT, pid, NULL, (long)signal);
+    bool step = set_going(tracee, underfoot || fenced || has_trap(tracee, TRAP_STEP), signal);
     enum status status = await_stop(tracee, &wait_status);
     if (!WIFSTOPPED(wait_status))
       return take_ending(tracee, wait_status);
     cover(tracee, underfoot, true);
     signal = wait_status >> 16 ? 0 : WSTOPSIG(wait_status);
-    if (signal == SIGTRAP && note_traps(tracee, step, &any))
+    if (step && tracee->fences.count && is_after_system_call(pid))
+      tracee->fences.code = 0;
+    if ((fenced = has_met_fence(tracee, signal)) || (signal == SIGTRAP && note_traps(tracee, step, &any)))
       signal = 0;
     if (status != STATUS_OK) {
       tracee->replay.spoilt = signal != 0; /* it has missed that */

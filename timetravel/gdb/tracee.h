@@ -2,6 +2,7 @@
 #ifndef TIMETRAVEL_GDB_TRACEE_H
 #define TIMETRAVEL_GDB_TRACEE_H
 
+#include "timetravel/gdb/fences.h"
 #include "timetravel/requests.h"
 
 struct trap {
@@ -9,7 +10,7 @@ struct trap {
     TRAP_STEP,   /* any instruction */
     TRAP_CRASH,  /* the signal that ends an unfinished turn */
     TRAP_CODE,   /* the counter comes to the address */
-    TRAP_WRITE,  /* an instruction has written there */
+    TRAP_WRITE,  /* an instruction has written there; behind fences, has changed it */
     TRAP_ACCESS, /* or has read */
   } kind;
   uint64_t address, size;
@@ -24,7 +25,8 @@ struct armed_trap {
   bool fired;     /* at the latest stop */
   uint64_t count; /* the caller's; it starts at 0 */
   unsigned slots;
-  uint8_t covered; /* the byte of code */
+  uint8_t covered;                 /* the byte of code */
+  uint8_t seen[WATCHED_BYTES_MAX]; /* behind fences */
 };
 
 /* Start from zeros. */
@@ -34,6 +36,7 @@ struct tracee {
   uint64_t enter;
   struct armed_trap *traps;
   size_t trap_count;
+  struct fences fences;
   int signal; /* of TRAP_CRASH */
   bool ended;
 };
