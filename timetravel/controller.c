@@ -1,5 +1,7 @@
 #include "timetravel/controller.h"
 
+#include <poll.h>
+
 /* A replayed turn that takes this much longer than the longest recorded one is taken never to end. */
 #define PATIENCE_BASE (5 * SECOND)
 #define PATIENCE_FACTOR 20
@@ -89,6 +91,12 @@ static enum status start_family(struct controller *controller, uint64_t base) {
   return STATUS_OK;
 }
 
+/* A machine that is short of memory may kill one while it stands still. */
+static bool is_usable(const struct replay *replay) {
+  struct pollfd end = {.fd = replay->channel.socket, .events = POLLRDHUP};
+  return replay->setting && !replay->spoilt && !replay->gone && poll(&end, 1, 0) <= 0;
+}
+
 /* Has the replay stand from turn `first` to `turn`. If there is none to go on from, it starts at `base`. */
 static enum status stand_between(struct controller *controller, uint64_t first, uint64_t turn, uint64_t base,
                                  bool only_that_family) {
@@ -96,7 +104,7 @@ static enum status stand_between(struct controller *controller, uint64_t first, 
   if (base == 1 && !follows_from_start(&controller->recording, turn))
     return cannot_start(&controller->recording, turn);
   struct replay *nearest = checkpoints_find(&controller->checkpoints, first, turn, only_that_family ? base : 0);
-  if (replay->setting && !replay->spoilt && replay->turn >= (nearest ? nearest->turn : first) && replay->turn <= turn &&
+  if (is_usable(replay) && replay->turn >= (nearest ? nearest->turn : first) && replay->turn <= turn &&
       (!only_that_family || replay_base(replay) == base))
     return STATUS_OK;
   replay_close(replay);

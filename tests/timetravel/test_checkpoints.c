@@ -87,7 +87,7 @@ static void a_small_budget_is_kept(void **state) {
   walk(24 * MEBIBYTE, MOVES / 10);
 }
 
-static void a_checkpoint_that_is_killed_is_made_again(void **state) {
+static void a_replay_or_checkpoint_that_is_killed_is_made_again(void **state) {
   record_mystery("");
   struct controller controller = {.setting.observer = &quiet, .checkpoints.budget = default_checkpoint_budget()};
   must(controller_open(&controller, "rec"));
@@ -98,6 +98,10 @@ static void a_checkpoint_that_is_killed_is_made_again(void **state) {
   assert_true(ends_within(controller.replay.family, 60 * SECOND));
   json_auto_t *after = view_at(&controller, turn);
   assert_json_equal(before, after);
+  kill(controller.replay.pid, SIGKILL);
+  assert_true(ends_within(controller.replay.pid, 60 * SECOND));
+  json_auto_t *again = view_at(&controller, turn);
+  assert_json_equal(before, again);
   controller_close(&controller);
 }
 
@@ -105,7 +109,7 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       TEST(a_thousand_moves_each_give_the_state_of_a_straight_replay),
       TEST(a_small_budget_is_kept),
-      TEST(a_checkpoint_that_is_killed_is_made_again),
+      TEST(a_replay_or_checkpoint_that_is_killed_is_made_again),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
