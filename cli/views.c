@@ -87,6 +87,8 @@ void show_changes(const json_t *changes) {
       show_value(json_object_get(change, "before"));
       print(" -> ");
       show_value(json_object_get(change, "after"));
+    } else if (json_object_get(change, "unknown")) {
+      print("  what changed is not known: %s", json_text(change, "unknown"));
     } else {
       const char *event = json_object_get(change, "spawned") ? "spawned" : "stopped";
       print("  %s %s", event, json_text(change, event));

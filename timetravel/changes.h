@@ -8,7 +8,8 @@
 void add_fields(json_t *fields, const char *prefix, json_t *state);
 
 /* An array of {"field", "before", "after"}, with one of those two left out if the field comes or goes; and then of
- * {"spawned": NAME} and {"stopped": NAME}. Leaves the controller's replay after the turn. */
+ * {"spawned": NAME} and {"stopped": NAME}. If the fields cannot be had, {"unknown": REASON} stands in their place.
+ * Leaves the controller's replay after the turn. */
 enum status changes_of_turn(struct controller *controller, uint64_t turn, json_t **changes);
 
 #endif

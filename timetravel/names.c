@@ -14,6 +14,13 @@ void names_free(struct names *names) {
   json_decref(names->fields);
 }
 
+static enum status named_fields(struct replay *replay, const struct condition *condition, json_t *fields) {
+  AUTO_STATES states = states_new();
+  TRY(replay_state(replay, &condition->actor, &states));
+  add_named_fields(&states, condition, fields);
+  return STATUS_OK;
+}
+
 static enum status gather_fields(struct replay *replay, const struct actor_name *actor, json_t *fields) {
   struct condition all = {.actor = *actor};
   return named_fields(replay, &all, fields);
@@ -105,15 +112,12 @@ static void add_named(json_t *fields, const char *prefix, json_t *value, const c
   }
 }
 
-enum status named_fields(struct replay *replay, const struct condition *condition, json_t *fields) {
-  AUTO_STATES states = states_new();
-  TRY(replay_state(replay, &condition->actor, &states));
-  json_auto_t *named = states_by_name(&states);
+void add_named_fields(const struct actor_states *states, const struct condition *condition, json_t *fields) {
+  json_auto_t *named = states_by_name(states);
   const char *name;
   json_t *state;
   json_object_foreach(named, name, state)
     add_named(fields, name, state, condition->path, condition->path_length);
-  return STATUS_OK;
 }
 
 /* Without their actors' names, which are not what was mistyped. */

@@ -3,7 +3,7 @@
 #define TIMETRAVEL_NAMES_H
 
 #include "timetravel/condition.h"
-#include "timetravel/replay.h"
+#include "timetravel/requests.h"
 
 /* Each is an object whose keys are the names. A field's is ACTOR.FIELD. */
 struct names {
@@ -26,6 +26,6 @@ enum status require_actor(struct replay *replay, const struct actor_name *actor)
 enum status require_field(struct replay *replay, const struct condition *condition);
 
 /* Adds to `fields`, as add_fields does, those that the condition names. */
-enum status named_fields(struct replay *replay, const struct condition *condition, json_t *fields);
+void add_named_fields(const struct actor_states *states, const struct condition *condition, json_t *fields);
 
 #endif

@@ -122,14 +122,15 @@ enum status do_state(struct debugger *debugger, char *rest) {
   if (*rest)
     TRY(read_condition(rest, CONDITION_CHANGED, &field));
   TRY(debugger_replay(debugger, &replay));
-  if (field.path_length) {
-    json_auto_t *fields = json_object();
-    TRY(named_fields(replay, &field, fields));
-    show_fields("  ", fields);
-    return json_object_size(fields) ? STATUS_OK : require_field(replay, &field);
-  }
   AUTO_STATES states = states_new();
   TRY(replay_state(replay, &field.actor, &states));
+  if (field.path_length) {
+    json_auto_t *fields = json_object(), *troubles = json_pack("{sO}", "troubles", states.troubles);
+    add_named_fields(&states, &field, fields);
+    show_fields("  ", fields);
+    show_actors(troubles);
+    return json_object_size(fields) || json_array_size(states.troubles) ? STATUS_OK : require_field(replay, &field);
+  }
   json_auto_t *view = json_copy(replay->position);
   states_into_view(&states, view);
   show_actors(view);

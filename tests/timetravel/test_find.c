@@ -75,6 +75,9 @@ static void a_hook_that_fails_is_passed_over_and_named(void **state) {
     assert_contains(search.err, text("rogue's `inspect` %s", cases[i][1]));
     assert_in_order(EXPECT(0, DEBUG("state\nnext rogue\nstate rogue\n", "rec", "rogue:4")).out, "balance: 7",
                     text("! rogue's `inspect` %s", cases[i][1]), "count: 4");
+    if (strcmp(cases[i][0], "loop") != 0)
+      assert_in_order(EXPECT(0, DEBUG("next\ndiff\nstate *.count\nnext rogue\nnext\ndiff\n", "rec", "rogue:3")).out,
+                      "is not known: rogue's `inspect`", "! rogue's `inspect`", "is not known: rogue's `inspect`");
     assert_int_equal(leave_scratch(NULL) || enter_scratch(NULL), 0);
   }
 }
@@ -95,6 +98,7 @@ static void a_check_that_ended_the_run_is_found(void **state) {
   EXPECT(128 + SIGABRT, TURNBACK("record", "-o", "rec", "--no-snapshots", SUBJECT, "crash", "check"));
   assert_int_equal(count_at(TURNBACK_JSON("find", "rec", "--failed-check"), "turn"), turn_of("crash"));
   assert_int_equal(found("--where", "victim.count >= 300"), turn_of("crash"));
+  assert_contains(EXPECT(0, DEBUG("diff\n", "rec", "end")).out, "is not known: the turn never ended");
 }
 
 static void the_overdraft_is_found_a_million_turns_before_the_crash_and_why_names_its_transfer(void **state) {
