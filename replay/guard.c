@@ -7,11 +7,13 @@
 
 #define HANDLER_STACK_BYTES ((size_t)256 << 10)
 #define STUCK_MAX 64
+#define STUCK_TRIES 3
 
 enum trouble {
   TROUBLE_CRASH = 1,
   TROUBLE_EXIT,
   TROUBLE_LOOP,
+  TROUBLE_GIVEN_UP,
 };
 
 static const int fatal_signals[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGABRT, SIGTRAP};
@@ -70,6 +72,7 @@ void tb__guard_install(struct gauge *gauge, void (*crashed)(int wait_status)) {
   bool installed = guard.gauge;
   guard.gauge = gauge;
   guard.crashed = crashed;
+  guard.stuck_count = 0;
   if (installed)
     return;
   sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL);
@@ -80,17 +83,19 @@ void tb__guard_install(struct gauge *gauge, void (*crashed)(int wait_status)) {
 }
 
 static const char *end_look(int trouble) {
-  static const char *const words[] = {
-      [TROUBLE_CRASH] = "crashed", [TROUBLE_EXIT] = "called exit", [TROUBLE_LOOP] = "never returned"};
+  static const char *const words[] = {[TROUBLE_CRASH] = "crashed",
+                                      [TROUBLE_EXIT] = "called exit",
+                                      [TROUBLE_LOOP] = "never returned",
+                                      [TROUBLE_GIVEN_UP] = GIVEN_UP};
   guard.looking = false;
   atomic_store_explicit(&guard.gauge->look, 0, memory_order_relaxed);
   return words[trouble];
 }
 
 const char *tb__guarded(const void *hook, void (*look)(void *context), void *context) {
-  for (size_t i = 0; i < guard.stuck_count; i++)
-    if (guard.stuck[i] == hook)
-      return end_look(TROUBLE_LOOP);
+  for (size_t i = 0, times = 0; i < guard.stuck_count; i++)
+    if (guard.stuck[i] == hook && ++times == STUCK_TRIES)
+      return end_look(TROUBLE_GIVEN_UP);
   int trouble = sigsetjmp(guard.escape, 0);
   if (trouble == TROUBLE_LOOP && guard.stuck_count < STUCK_MAX)
     guard.stuck[guard.stuck_count++] = hook;

@@ -10,8 +10,9 @@
  * status that there would have been. */
 void tb__guard_install(struct gauge *gauge, void (*crashed)(int wait_status));
 
-/* Calls `look`, which calls `hook`. Returns NULL, or what went wrong: "crashed", say. A hook that has once failed to
- * return is not tried again. */
+/* Calls `look`, which calls `hook`. Returns NULL, or what went wrong: "crashed", say. A hook that has failed to
+ * return three times since the guard was last installed is not tried again, and gives GIVEN_UP. */
+#define GIVEN_UP "kept failing to return, and was given up"
 const char *tb__guarded(const void *hook, void (*look)(void *context), void *context);
 
 #endif

@@ -25,7 +25,8 @@ static struct {
     bool already;
   } hit;
   bool saw_actor, saw_field;
-  char trouble[ACTOR_NAME_MAX + 128]; /* the first */
+  char trouble[ACTOR_NAME_MAX + 128]; /* the first, unless a hook has been given up */
+  bool given_up;
 } search;
 
 static struct table_key key_of(const void *item) {
@@ -45,9 +46,11 @@ static void note_hit(size_t condition, const struct actor *actor) {
 static void look_again(struct memory *memory, const struct actor *actor) {
   const struct sought *sought = &search.conditions[memory->condition];
   struct sight sight = tb__look(sought, actor, search.flags & SEARCH_CAREFUL);
-  if (sight.trouble && !*search.trouble)
+  bool given_up = sight.trouble && strcmp(sight.trouble, GIVEN_UP) == 0;
+  if (sight.trouble && (!*search.trouble || (given_up && !search.given_up)))
     snprintf(search.trouble, sizeof search.trouble, "%s's `%s` %s at turn %" PRIu64, actor_name(actor),
              sought->kind == CONDITION_CHECK ? "check" : "inspect", sight.trouble, search.serial->turn);
+  search.given_up |= given_up;
   search.saw_field |= sight.has_field;
   if (sight.trouble || sight.value == memory->value)
     return;

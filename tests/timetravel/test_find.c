@@ -70,8 +70,9 @@ static void a_hook_that_fails_is_passed_over_and_named(void **state) {
   const char *const cases[][2] = {{"crash", "crashed"}, {"exit", "called exit"}, {"loop", "never returned"}};
   for (size_t i = 0; i < COUNT(cases); i++) {
     record_mystery(cases[i][0]);
-    struct result search = EXPECT(0, TURNBACK("find", "rec", "--where", "*.balance < 0", "--json"));
-    assert_int_equal(count_at(parse(search.out), "turn"), turn_of("new:2"));
+    struct result search = EXPECT(0, TURNBACK("find", "rec", "--where", "*.count > 5", "--json"));
+    assert_int_equal(count_at(parse(search.out), "turn"), turn_of("rogue:6"));
+    assert_null(strstr(search.err, "a fork of its own"));
     assert_contains(search.err, text("rogue's `inspect` %s", cases[i][1]));
     assert_in_order(EXPECT(0, DEBUG("state\nnext rogue\nstate rogue\n", "rec", "rogue:4")).out, "balance: 7",
                     text("! rogue's `inspect` %s", cases[i][1]), "count: 4");
