@@ -138,7 +138,7 @@ static bool take_epoch(const void *context, const void *finding) {
   return !plan->finding->turn;
 }
 
-enum status search_turns(struct controller *controller, const struct search *search, struct finding *finding) {
+static enum status search_epochs(struct controller *controller, const struct search *search, struct finding *finding) {
   size_t count;
   AUTO_FREE struct stretch *epochs = epochs_of(controller, search, &count);
   size_t nearby = count == 1 || (count && controller->checkpoints.budget);
@@ -153,4 +153,15 @@ enum status search_turns(struct controller *controller, const struct search *sea
                                                .work = search_epoch,
                                                .take = take_epoch,
                                                .context = &(struct plan){search, epochs + nearby, finding}});
+}
+
+enum status search_turns(struct controller *controller, const struct search *search, struct finding *finding) {
+  TRY(search_epochs(controller, search, finding));
+  uint64_t from = finding->turn && search->backward ? finding->turn : search->from;
+  uint64_t to = finding->turn && !search->backward ? finding->turn : search->to;
+  for (const struct span *next; (next = recording_next_span(&controller->recording, from)) && next->first_turn <= to;
+       from = next->first_turn)
+    controller->setting.observer->warn("turns %" PRIu64 " to %" PRIu64 " are missing, so they were not searched",
+                                       next[-1].gap.turn, next->first_turn - 1);
+  return STATUS_OK;
 }

@@ -22,7 +22,7 @@ struct finding {
   char trouble[400]; /* with the program's `inspect` or `check`, or "" */
 };
 
-/* Leaves the controller's replay anywhere. */
+/* Warns of each gap that it passes. Leaves the controller's replay anywhere. */
 enum status search_turns(struct controller *controller, const struct search *search, struct finding *finding);
 
 #endif

@@ -1,5 +1,5 @@
 /* When the disk or the recorder cannot keep up, the program goes on, and recording resumes at a new snapshot. */
-#include "tests/support/recordings.h"
+#include "tests/support/story.h"
 
 #include "snapshot/process.h"
 #include "tracer/files.h"
@@ -35,6 +35,8 @@ static void assert_usable_around_gap(struct result live, const char *reason) {
   struct result log = EXPECT(0, TURNBACK("log", "rec", "--from", number(first - 1), "--to", number(next), "--json"));
   assert_int_equal(json_array_size(parse_lines(log.out)), 2);
   assert_contains(log.err, "are missing");
+  assert_contains(EXPECT(0, DEBUG("next *\n", "rec", number(first - 1))).out, "were not searched");
+  assert_contains(EXPECT(0, DEBUG("prev *\n", "rec", number(next))).out, "were not searched");
   assert_replays_as_live("rec", live.out);
 }
 
