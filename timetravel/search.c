@@ -65,9 +65,18 @@ static enum status scout_stretch(struct controller *controller, const struct sea
   return careful || !scout.turn || !calls_hooks(search) ? STATUS_OK : compare_with_clean_replay(controller, &scout);
 }
 
-static enum status search_stretch(struct controller *controller, const struct search *search, struct stretch stretch,
-                                  struct finding *finding) {
-  enum status status = scout_stretch(controller, search, stretch, false, finding);
+/* A scout that has run the turn that failed its check has no clean replay to match. */
+static bool has_failed_check(const struct controller *controller, const struct search *search, struct stretch stretch) {
+  return controller->recording.last_mark.blame == BLAME_CHECK && stretch.to > controller->recording.last_turn &&
+         calls_hooks(search);
+}
+
+static enum status search_safely(struct controller *controller, const struct search *search, struct stretch stretch,
+                                 struct finding *finding) {
+  enum status status = STATUS_OK;
+  if (has_failed_check(controller, search, stretch)) /* so the hooks are tried before it */
+    status = scout_stretch(controller, search, (struct stretch){stretch.from, stretch.from}, false, finding);
+  status = status == STATUS_OK ? scout_stretch(controller, search, stretch, false, finding) : status;
   if (status != STATUS_DIVERGED || !calls_hooks(search))
     return status;
   TRY(controller_goto(controller, stretch.from)); /* these two fail if the hooks are not to blame */
@@ -86,6 +95,21 @@ static void take_part(struct finding *whole, const struct finding *part) {
   whole->saw_field |= earlier.saw_field;
   if (*earlier.trouble)
     memcpy(whole->trouble, earlier.trouble, sizeof earlier.trouble);
+}
+
+/* The turn that failed its check goes apart, so that the scout of those before it can be compared. */
+static enum status search_stretch(struct controller *controller, const struct search *search, struct stretch stretch,
+                                  struct finding *finding) {
+  uint64_t last = controller->recording.last_turn;
+  if (!has_failed_check(controller, search, stretch) || stretch.from >= last)
+    return search_safely(controller, search, stretch, finding);
+  const struct stretch parts[] = {{stretch.from, last}, {last, stretch.to}};
+  for (size_t i = 0; i < COUNT(parts) && !finding->turn; i++) {
+    struct finding part = {0};
+    TRY(search_safely(controller, search, parts[search->backward ? 1 - i : i], &part));
+    take_part(finding, &part);
+  }
+  return STATUS_OK;
 }
 
 static enum status search_nearby(struct controller *controller, const struct search *search, struct stretch epoch,

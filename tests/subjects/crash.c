@@ -1,4 +1,5 @@
-/* crash HOW [NAP]: while other actors are busy, the victim counts to 300, napping each time, and then dies mid-turn. */
+/* crash HOW [NAP] [write]: while other actors are busy, the victim counts to 300, napping each time, and then dies
+ * mid-turn. */
 #include "subject.h"
 
 #include <signal.h>
@@ -56,6 +57,9 @@ static void die(void) {
   }
 }
 
+/* Only an `inspect` that is told to write changes it. */
+static uint64_t looks;
+
 static void on_count(void *state, const void *args) {
   uint64_t *count = state;
   nap(word_number(1));
@@ -69,7 +73,8 @@ static void on_count(void *state, const void *args) {
 }
 
 static void inspect(const void *state, tb_inspector *out) {
-  tb_show_uint(out, "count", *(const uint64_t *)state);
+  tb_show_uint(out, "count", *(const uint64_t *)state + looks);
+  looks += word_is(2, "write");
 }
 
 static const char *check(const void *state) {

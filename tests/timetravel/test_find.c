@@ -96,9 +96,10 @@ static void a_hook_that_writes_changes_neither_the_search_nor_the_replay(void **
 }
 
 static void a_check_that_ended_the_run_is_found(void **state) {
-  EXPECT(128 + SIGABRT, TURNBACK("record", "-o", "rec", "--no-snapshots", SUBJECT, "crash", "check"));
+  EXPECT(128 + SIGABRT, TURNBACK("record", "-o", "rec", "--no-snapshots", SUBJECT, "crash", "check", "0", "write"));
   assert_int_equal(count_at(TURNBACK_JSON("find", "rec", "--failed-check"), "turn"), turn_of("crash"));
   assert_int_equal(found("--where", "victim.count >= 300"), turn_of("crash"));
+  EXPECT(1, TURNBACK("find", "rec", "--where", "victim.count > 300"));
   assert_contains(EXPECT(0, DEBUG("diff\n", "rec", "end")).out, "is not known: the turn never ended");
 }
 
