@@ -131,7 +131,7 @@ const struct verb *verb_of(const char *line) {
 }
 
 static bool is_self(const char *line, const char *at) {
-  return at > line && strchr(SPACES, at[-1]) && strncmp(at, "self", 4) == 0 && strchr(SPACES ".", at[4]);
+  return at > line && strchr(SPACES "'\"", at[-1]) && strncmp(at, "self", 4) == 0 && strchr(SPACES ".:", at[4]);
 }
 
 /* The first operand that is `self` becomes the name of the turn's actor, with its id if the name alone would not do. */

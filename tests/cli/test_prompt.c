@@ -51,6 +51,12 @@ static void what_is_at_a_turn_can_be_shown(void **state) {
       before("new:3"), before("new:2"), "The chain goes on", "spawned rogue\n  spawned old", before("new:3"), "low ");
 }
 
+static void self_serves_in_quotes_and_in_a_turns_name(void **state) {
+  record_mystery("plain");
+  assert_in_order(EXPECT(0, DEBUG("goto self:3\nfind --where 'self.balance < 0'\n", "rec", "new:1")).out,
+                  before("new:3"), before("new:2"));
+}
+
 static void a_mistake_gets_the_nearest_names_and_the_prompt_goes_on(void **state) {
   record_mystery("plain");
   assert_in_order(
@@ -83,6 +89,7 @@ int main(void) {
       TEST(it_starts_at_the_crash_and_steps_over_all_turns_or_one_actors),
       TEST(continue_stops_at_actors_messages_and_changes_either_way),
       TEST(what_is_at_a_turn_can_be_shown),
+      TEST(self_serves_in_quotes_and_in_a_turns_name),
       TEST(a_mistake_gets_the_nearest_names_and_the_prompt_goes_on),
       TEST(info_names_the_crash_and_what_to_run_next),
   };
