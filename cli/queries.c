@@ -115,7 +115,10 @@ enum status find_turn(struct controller *controller, const struct condition *con
     TRY(controller_goto(controller, smaller(to, recording_span(recording, to - 1)->last_turn + 1)));
     TRY(require_field(&controller->replay, condition));
   }
-  say("found nothing in %s%s", turn_range(from, to - 1).text,
-      condition->kind == CONDITION_CHECK && !found.saw_field && from < to ? ": no actor has a `check`" : "");
+  if (from >= to)
+    say("found nothing: there are no turns to search before turn %s", grouped(to).text);
+  else
+    say("found nothing in %s%s", turn_range(from, to - 1).text,
+        condition->kind == CONDITION_CHECK && !found.saw_field && !*found.trouble ? ": no actor has a `check`" : "");
   return STATUS_OK;
 }

@@ -41,7 +41,7 @@ static enum status follow_from(struct controller *controller, uint64_t *turn, ui
 enum status why_trace(struct controller *controller, uint64_t turn, uint64_t limit, struct chain *chain) {
   uint64_t start = recording_span(&controller->recording, turn)->first_turn;
   for (uint64_t length = FIRST_STRETCH, base = 0; chain->count < limit;) {
-    uint64_t first = larger(turn + 1 - smaller(turn, length), controller_base(controller, turn));
+    uint64_t first = larger(turn + 1 - smaller(turn, length), larger(controller_base(controller, turn), start));
     TRY(base ? controller_goto_from(controller, base, turn) : controller_goto(controller, first));
     TRY(follow_from(controller, &turn, limit, chain));
     enum cause_kind cause = chain->links[chain->count - 1].cause;

@@ -30,6 +30,7 @@ static void the_first_turn_is_found_though_it_holds_for_only_one(void **state) {
   struct result none = EXPECT(1, TURNBACK("find", "rec", "--failed-check", "--to", "new:2", "--json"));
   assert_string_equal(none.out, "null\n");
   assert_contains(none.err, "found nothing");
+  EXPECT_ERROR(1, "no turns to search", TURNBACK("find", "rec", "--failed-check", "--to", "first"));
 }
 
 static void conditions_reach_every_kind_of_value(void **state) {

@@ -25,6 +25,8 @@ static void a_promise_leads_to_its_resolver_and_a_spawn_to_its_spawner(void **st
   json_t *oldest = json_array_get(chain, json_array_size(chain) - 1);
   assert_string_equal(text_at(oldest, "via"), "unretained");
   assert_int_equal(count_at(oldest, "turn"), count_at(TURNBACK_JSON("info", "late"), "first_turn"));
+  EXPECT_ERROR(2, text("turn %s can be reached only", number(count_at(oldest, "turn"))),
+               TURNBACK("why", "late", "crash", "--from-start"));
 }
 
 static void assert_links_hold(const json_t *chain) {
