@@ -84,6 +84,13 @@ static void turns_and_instructions_are_stepped_either_way(void **state) {
                   "#0  on_poke", "balance: 42", "from narrator, which spawned it", "<- go_on()");
 }
 
+static void a_forced_return_does_not_outlast_its_turn(void **state) {
+  record_mystery("plain");
+  assert_in_order(
+      gdb("new:1", "break mystery.c:on_deposit\nreturn\nc\n" TURN "c\n" TURN "print $state(\"new\")->balance\n"),
+      "so it is undone", in_turn("new:1"), in_turn("new:2"), "$1 = 42");
+}
+
 static void a_wrong_name_gets_the_nearest_and_gdb_goes_on(void **state) {
   record_mystery("plain");
   assert_in_order(
@@ -118,6 +125,7 @@ int main(void) {
       TEST(a_watch_needs_no_debug_registers),
       TEST(breakpoints_survive_every_move),
       TEST(turns_and_instructions_are_stepped_either_way),
+      TEST(a_forced_return_does_not_outlast_its_turn),
       TEST(a_wrong_name_gets_the_nearest_and_gdb_goes_on),
       TEST(symbols_come_from_the_stored_program),
       TEST(the_banks_crash_leads_back_to_the_line_that_last_wrote_a_balance),

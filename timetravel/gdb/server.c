@@ -82,17 +82,21 @@ static enum status go_back(struct server *server, bool step, struct halt *halt) 
   return STATUS_OK;
 }
 
-/* gdb is calling a function. That is no part of the recording, and is thrown away at the next real move. */
+/* gdb is calling a function, or has made a `jump` or `return`. That is no part of the recording, so it ends with the
+ * turn, and is thrown away at the next real move. */
 static void divert(struct server *server, bool step) {
   struct timeline *timeline = &server->timeline;
   struct tracee *tracee = &timeline->tracee;
   tracee->enter = timeline->position.turn;
   tracee->signal = 0;
-  enum status status =
-      tracee_arm(tracee, timeline->traps, timeline->trap_count, step ? &(struct trap){TRAP_STEP} : NULL);
+  enum status status = tracee_arm(tracee, timeline->traps, timeline->trap_count,
+                                  step ? &(struct trap){TRAP_STEP}
+                                       : &(struct trap){TRAP_CODE, json_count(timeline->layout, "turn_run"), 1});
   status = status == STATUS_OK ? tracee_advance(tracee) : status;
-  if (status != STATUS_OK || tracee->ended) {
-    tell(server, status == STATUS_INTERRUPTED ? "the call was given up" : "the call needs what was not recorded");
+  if (status != STATUS_OK || tracee->ended || tracee_turn(tracee) != timeline->position.turn) {
+    tell(server, status == STATUS_INTERRUPTED
+                     ? "the call was given up"
+                     : "a call, jump or return cannot go past its turn or beyond what was recorded, so it is undone");
     server_recover(server);
     return send_stop(server, GDB_SIGSYS, "");
   }
