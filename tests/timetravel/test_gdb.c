@@ -91,6 +91,13 @@ static void a_forced_return_does_not_outlast_its_turn(void **state) {
       "so it is undone", in_turn("new:1"), in_turn("new:2"), "$1 = 42");
 }
 
+static void a_run_back_that_stops_short_says_why(void **state) {
+  record_mystery("");
+  assert_in_order(gdb("crash", "break mystery.c:on_start\nwith exec-direction reverse -- continue\nrc\n" TURN
+                               "goto-turn 9\nset can-use-hw-watchpoints 0\nwatch flag_exists\nrc\n"),
+                  "there is more history", "in turn 1.", "a software watchpoint goes back only");
+}
+
 static void a_wrong_name_gets_the_nearest_and_gdb_goes_on(void **state) {
   record_mystery("plain");
   assert_in_order(
@@ -126,6 +133,7 @@ int main(void) {
       TEST(breakpoints_survive_every_move),
       TEST(turns_and_instructions_are_stepped_either_way),
       TEST(a_forced_return_does_not_outlast_its_turn),
+      TEST(a_run_back_that_stops_short_says_why),
       TEST(a_wrong_name_gets_the_nearest_and_gdb_goes_on),
       TEST(symbols_come_from_the_stored_program),
       TEST(the_banks_crash_leads_back_to_the_line_that_last_wrote_a_balance),

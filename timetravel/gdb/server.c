@@ -31,11 +31,15 @@ static void send_stop(struct server *server, int signal, const char *reason) {
   packet_send(&server->line, "T%02xthread:1;%s", signal == SIGBUS ? GDB_SIGBUS : signal, reason);
 }
 
-static void send_halt(struct server *server, struct halt halt, bool step) {
+static void send_halt(struct server *server, struct halt halt, bool step, bool backward) {
   AUTO_FREE char *watch =
       tb__format("%swatch:%" PRIx64 ";", halt.trap.kind == TRAP_ACCESS ? "a" : "", halt.trap.address);
   if (halt.kind == HALT_START && step)
     tell(server, "this is the start of the turn; reverse-continue and prev-turn go further");
+  if (halt.kind == HALT_TRAP && step && backward && server->origin_marked && !server->timeline.position.leg_count)
+    tell(server, "a software watchpoint goes back only to the start of the turn; use a hardware one, with `watch -l`");
+  if (halt.kind == HALT_BORDER && !server->origin_marked)
+    tell(server, "there is more history, at other addresses; the command `reverse-continue` goes on into it");
   if (halt.kind == HALT_BORDER && server->origin_marked)
     send_stop(server, SIGTRAP, "swbreak:;");
   else if (halt.kind != HALT_TRAP)
@@ -118,7 +122,7 @@ static void resume(struct server *server, bool step, bool backward) {
                                                     : timeline_forward(timeline, step, &halt);
   timeline->controller->setting.observer->progress(NULL, 0, 0);
   if (status == STATUS_OK)
-    return send_halt(server, halt, step);
+    return send_halt(server, halt, step, backward);
   if (status != STATUS_INTERRUPTED)
     tell(server, tb__failure());
   if (backward || status != STATUS_INTERRUPTED)
