@@ -181,6 +181,15 @@ static void gather_promises(const struct serial *serial, struct actor *actor) {
     add_carried(letters[i].envelope, actor, 0);
 }
 
+static int show_thread_data(struct dl_phdr_info *file, size_t size, void *items) {
+  (void)size;
+  tb_show_object(items, NULL);
+  tb_show_uint(items, "base", file->dlpi_addr);
+  tb_show_uint(items, "address", (uintptr_t)file->dlpi_tls_data);
+  tb_show_end(items);
+  return 0;
+}
+
 /* What a debugger needs to find the code. */
 static void list_layout(const struct serial *serial) {
   tb_inspector items = begin_items();
@@ -191,6 +200,9 @@ static void list_layout(const struct serial *serial) {
   tb_show_uint(&items, "entry", getauxval(AT_ENTRY));
   tb_show_uint(&items, "headers", getauxval(AT_PHDR));
   tb_show_uint(&items, "header_count", getauxval(AT_PHNUM));
+  tb_show_list(&items, "thread_data");
+  dl_iterate_phdr(show_thread_data, &items);
+  tb_show_end(&items);
   tb_show_list(&items, "files");
   for (const struct link_map *file = _r_debug.r_map; file; file = file->l_next) {
     tb_show_object(&items, NULL);

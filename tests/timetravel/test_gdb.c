@@ -98,6 +98,14 @@ static void a_run_back_that_stops_short_says_why(void **state) {
                   "there is more history", "in turn 1.", "a software watchpoint goes back only");
 }
 
+static void variables_of_the_thread_can_be_read(void **state) {
+  record_mystery("");
+  assert_in_order(gdb("crash",
+                      "print tb__worker->actor->state == state\ngoto-turn 3\nprint tb__worker->actor->state == state\n"
+                      "print &errno == ((int *(*)(void))__errno_location)()\n"),
+                  "$1 = 1\n", "$2 = 1\n", "$3 = 1\n");
+}
+
 static void a_wrong_name_gets_the_nearest_and_gdb_goes_on(void **state) {
   record_mystery("plain");
   assert_in_order(
@@ -134,6 +142,7 @@ int main(void) {
       TEST(turns_and_instructions_are_stepped_either_way),
       TEST(a_forced_return_does_not_outlast_its_turn),
       TEST(a_run_back_that_stops_short_says_why),
+      TEST(variables_of_the_thread_can_be_read),
       TEST(a_wrong_name_gets_the_nearest_and_gdb_goes_on),
       TEST(symbols_come_from_the_stored_program),
       TEST(the_banks_crash_leads_back_to_the_line_that_last_wrote_a_balance),

@@ -218,6 +218,26 @@ static void send_to_script(struct server *server, char *digits) {
   packet_send_hex(&server->line, "", text, text ? strlen(text) : 0);
 }
 
+static const json_t *item_with(const json_t *list, const char *key, uint64_t value) {
+  for (size_t i = 0; i < json_array_size(list); i++)
+    if (json_count(json_array_get(list, i), key) == value)
+      return json_array_get(list, i);
+  return NULL;
+}
+
+/* "qGetTLSAddr:THREAD,OFFSET,MAP". */
+static void send_thread_address(struct server *server, const char *packet) {
+  const json_t *layout = server->timeline.layout;
+  uint64_t offset = strtoull(strchr(packet, ',') + 1, NULL, 16), map = strtoull(strrchr(packet, ',') + 1, NULL, 16);
+  const json_t *file = item_with(json_object_get(layout, "files"), "map", map);
+  uint64_t address =
+      json_count(item_with(json_object_get(layout, "thread_data"), "base", json_count(file, "base")), "address");
+  if (file && address)
+    packet_send(&server->line, "%" PRIx64, address + offset);
+  else
+    packet_send(&server->line, "E01");
+}
+
 static void answer_query(struct server *server, char *packet) {
   struct line *line = &server->line;
   const json_t *layout = server->timeline.layout;
@@ -234,6 +254,8 @@ static void answer_query(struct server *server, char *packet) {
     packet_send_part(line, packet, start, sizeof start);
   else if (starts(packet, "qXfer:libraries-svr4:read:"))
     packet_send_part(line, packet, server->libraries, strlen(server->libraries));
+  else if (starts(packet, "qGetTLSAddr:") && strchr(packet, ','))
+    send_thread_address(server, packet);
   else if (starts(packet, "qTurnback:"))
     send_to_script(server, strchr(packet, ':') + 1);
   else
