@@ -2,6 +2,7 @@
 
 #include "snapshot/layout.h"
 
+#include <dlfcn.h>
 #include <dwarf.h>
 #include <elfutils/libdwfl.h>
 #include <fcntl.h>
@@ -38,10 +39,26 @@ static int open_file(const struct recording *recording, const char *program, con
   return file ? openat(recording->folder, copy, O_RDONLY | O_CLOEXEC) : open(path, O_RDONLY | O_CLOEXEC);
 }
 
-/* A compiler names the parts that it splits off as "function.cold", say. */
+/* For the caller to free. Where there are C++ programs, there is a library that knows their names. */
+static char *readable_name(const char *symbol) {
+  static void *library;
+  if (!symbol)
+    return tb__format("?");
+  /* A compiler names the parts that it splits off as "function.cold", say. */
+  char *name = tb__format("%.*s", (int)strcspn(symbol, "."), symbol);
+  if (strncmp(name, "_Z", 2) != 0 || !(library = library ? library : dlopen("libstdc++.so.6", RTLD_LAZY)))
+    return name;
+  char *(*demangle)(const char *, char *, size_t *, int *) = dlsym(library, "__cxa_demangle");
+  char *plain = demangle ? demangle(name, NULL, NULL, NULL) : NULL;
+  if (!plain)
+    return name;
+  free(name);
+  return plain;
+}
+
 static void add_line(json_t *lines, const char *function, const char *source, uint64_t line) {
-  AUTO_FREE char *text = tb__format("%.*s at %s:%" PRIu64, function ? (int)strcspn(function, ".") : 1,
-                                    function ? function : "?", source ? source : "?", line);
+  AUTO_FREE char *name = readable_name(function),
+                 *text = tb__format("%s at %s:%" PRIu64, name, source ? source : "?", line);
   json_array_append_new(lines, text_to_json(text));
 }
 
@@ -88,7 +105,7 @@ static bool add_frame(json_t *lines, int fd, const char *shown, uint64_t address
     add_inlined(lines, module, address, &source, &line);
     add_line(lines, function, source, line);
   } else if (programs) {
-    AUTO_FREE char *text = tb__format("%s in %s+0x%" PRIx64, function ? function : "?", shown, address);
+    AUTO_FREE char *name = readable_name(function), *text = tb__format("%s in %s+0x%" PRIx64, name, shown, address);
     json_array_append_new(lines, text_to_json(text));
   }
   dwfl_end(session);

@@ -1,6 +1,8 @@
 /* The commands of `turnback debug`, from a script. */
 #include "tests/support/story.h"
 
+#include <signal.h>
+
 static const char *before(const char *name) {
   return text("before turn %s:", number(turn_of(name)));
 }
@@ -84,6 +86,11 @@ static void info_names_the_crash_and_what_to_run_next(void **state) {
   assert_null(strstr(backtrace, "seal.c"));
 }
 
+static void a_backtrace_has_readable_names_in_cpp(void **state) {
+  EXPECT(128 + SIGABRT, TURNBACK("record", "-o", "rec", "--no-snapshots", built("tests/from_cpp"), "throw"));
+  assert_in_order(EXPECT(0, DEBUG("bt\n", "rec")).out, "std::terminate()", "on_accepted(void*, void const*) at ");
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       TEST(it_starts_at_the_crash_and_steps_over_all_turns_or_one_actors),
@@ -92,6 +99,7 @@ int main(void) {
       TEST(self_serves_in_quotes_and_in_a_turns_name),
       TEST(a_mistake_gets_the_nearest_names_and_the_prompt_goes_on),
       TEST(info_names_the_crash_and_what_to_run_next),
+      TEST(a_backtrace_has_readable_names_in_cpp),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
