@@ -8,6 +8,9 @@
 #include "timetravel/names.h"
 #include "timetravel/units.h"
 
+#define STEPS_LOGGED_MAX 2048
+#define TURNS_A_STEP 64 /* a guess, on the high side */
+
 static enum status arrive(struct debugger *debugger, uint64_t turn) {
   TRY(controller_goto(debugger->controller, turn));
   debugger->turn = turn;
@@ -51,15 +54,39 @@ static enum status search_from(struct debugger *debugger, uint64_t turn, const s
   return search_and_warn(debugger->controller, &search, found);
 }
 
+static void note_turn(json_t *turn, void *turns) {
+  json_array_append(turns, json_object_get(turn, "turn"));
+}
+
+/* A search for each of many turns would be slow. This takes up to `*left` more from the log of those beside `*turn`. */
+static enum status step_nearby(struct controller *controller, const struct actor_name *actor, bool backward,
+                               uint64_t *turn, uint64_t *left) {
+  const struct span *span = recording_span(&controller->recording, *turn);
+  uint64_t length = smaller(*left, STEPS_LOGGED_MAX) * TURNS_A_STEP;
+  uint64_t from = backward ? *turn - smaller(length, *turn - span->first_turn) : *turn + 1;
+  uint64_t to = backward ? *turn : smaller(from + length, span->last_turn + 1);
+  json_auto_t *turns = json_array();
+  TRY(controller_goto(controller, from));
+  TRY(replay_run(&controller->replay,
+                 &(struct move){.target = to, .actor = *actor, .log = note_turn, .context = turns}));
+  size_t taken = smaller(json_array_size(turns), *left);
+  if (taken)
+    *turn = (uint64_t)json_integer_value(json_array_get(turns, backward ? json_array_size(turns) - taken : taken - 1));
+  *left -= taken;
+  return STATUS_OK;
+}
+
 static enum status step_actor(struct debugger *debugger, const char *name, uint64_t count, bool backward) {
   struct condition condition = {CONDITION_TURN};
   struct finding found = {debugger->turn};
   TRY(debugger_actor(debugger, name, &condition.actor));
-  for (uint64_t done = 0; done < count; done++) {
+  for (uint64_t left = count; left;) {
     TRY(search_from(debugger, found.turn, &condition, 1, backward, &found));
     if (!found.turn)
-      return FAIL(STATUS_USAGE, "%s has %s%" PRIu64 " turns %s here", name, done ? "only " : "", done,
+      return FAIL(STATUS_USAGE, "%s has %s%" PRIu64 " turns %s here", name, left < count ? "only " : "", count - left,
                   backward ? "before" : "after");
+    if (--left)
+      TRY(step_nearby(debugger->controller, &condition.actor, backward, &found.turn, &left));
   }
   return arrive(debugger, found.turn);
 }

@@ -20,6 +20,12 @@ static void it_starts_at_the_crash_and_steps_over_all_turns_or_one_actors(void *
   assert_null(strstr(said, "where"));
 }
 
+static void many_of_an_actors_turns_are_stepped_at_once(void **state) {
+  EXPECT(0, TURNBACK("record", "-o", "rec", "--no-snapshots", SUBJECT, "stream", "200000"));
+  assert_in_order(EXPECT(2, DEBUG("next #3 20000\nprev #3 19990\nprev #3 99\n", "rec", "3:5")).out, "runner:20005 ",
+                  "runner:15 ", "has only 14 turns");
+}
+
 static void continue_stops_at_actors_messages_and_changes_either_way(void **state) {
   record_mystery("plain");
   assert_in_order(
@@ -94,6 +100,7 @@ static void a_backtrace_has_readable_names_in_cpp(void **state) {
 int main(void) {
   const struct CMUnitTest tests[] = {
       TEST(it_starts_at_the_crash_and_steps_over_all_turns_or_one_actors),
+      TEST(many_of_an_actors_turns_are_stepped_at_once),
       TEST(continue_stops_at_actors_messages_and_changes_either_way),
       TEST(what_is_at_a_turn_can_be_shown),
       TEST(self_serves_in_quotes_and_in_a_turns_name),
