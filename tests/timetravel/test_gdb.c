@@ -1,9 +1,12 @@
 /* Real gdb, on a replay. */
 #include "tests/support/story.h"
 
+#include "timetravel/gdb/packets.h"
 #include "timetravel/units.h"
+#include "tracer/files.h"
 
 #include <signal.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 static void merge_outputs(void) {
@@ -106,6 +109,17 @@ static void variables_of_the_thread_can_be_read(void **state) {
                   "$1 = 1\n", "$2 = 1\n", "$3 = 1\n");
 }
 
+static void ctrl_c_between_two_stops_is_not_lost(void **state) {
+  int ends[2];
+  assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, ends), 0);
+  AUTO_CLOSE int ours = ends[0], theirs = ends[1];
+  struct line line = {.socket = ours};
+  assert_true(dprintf(theirs, "\003$c#63") > 0);
+  assert_string_equal(packet_take(&line), "c");
+  assert_true(line.interrupted);
+  free(line.packet.data);
+}
+
 static void a_wrong_name_gets_the_nearest_and_gdb_goes_on(void **state) {
   record_mystery("plain");
   assert_in_order(
@@ -143,6 +157,7 @@ int main(void) {
       TEST(a_forced_return_does_not_outlast_its_turn),
       TEST(a_run_back_that_stops_short_says_why),
       TEST(variables_of_the_thread_can_be_read),
+      TEST(ctrl_c_between_two_stops_is_not_lost),
       TEST(a_wrong_name_gets_the_nearest_and_gdb_goes_on),
       TEST(symbols_come_from_the_stored_program),
       TEST(the_banks_crash_leads_back_to_the_line_that_last_wrote_a_balance),

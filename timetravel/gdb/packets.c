@@ -30,7 +30,7 @@ static int take_byte(struct line *line) {
 char *packet_take(struct line *line) {
   int byte;
   while ((byte = take_byte(line)) != '$' && byte != EOF)
-    continue;
+    line->interrupted |= byte == '\003';
   line->packet.size = 0;
   while (byte != EOF && (byte = take_byte(line)) != '#')
     tb__write_bytes(&line->packet, &(char){(char)byte}, 1);

@@ -8,7 +8,8 @@
 
 struct line {
   int socket;
-  bool quiet; /* no acknowledgements */
+  bool quiet;       /* no acknowledgements */
+  bool interrupted; /* gdb's Ctrl-C came between two packets, and is yet to be answered */
   struct writer packet;
   char in[4096];
   size_t at, size;

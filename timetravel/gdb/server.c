@@ -112,6 +112,10 @@ static void resume(struct server *server, bool step, bool backward) {
   struct timeline *timeline = &server->timeline;
   pid_t pid = timeline->tracee.replay.pid;
   struct halt halt;
+  if (server->line.interrupted) { /* it crossed a stop that gdb passed over, as for a false condition */
+    server->line.interrupted = false;
+    return send_stop(server, SIGINT, "");
+  }
   if (server->written && !backward && (program_counter(pid) != server->counter || stack_pointer(pid) != server->stack))
     return divert(server, step);
   if (server->written || !pid)
