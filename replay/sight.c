@@ -130,7 +130,8 @@ static struct sight look_carefully(struct gaze *gaze, const void *hook) {
 }
 
 struct sight tb__look(const struct sought *sought, const struct actor *actor, bool careful) {
-  const void *hook = sought->kind == CONDITION_CHECK ? (const void *)actor->class->check : actor->class->inspect;
+  const void *hook =
+      sought->kind == CONDITION_CHECK ? (const void *)actor->class->check : (const void *)actor->class->inspect;
   struct gaze gaze; /* most of it need not be cleared */
   gaze.sought = sought;
   gaze.actor = actor;

@@ -61,7 +61,8 @@ static char *next_candidate(const char *start, int calls) {
 static char **complete(const char *start, int from, int to) {
   (void)to;
   const struct verb *verb = verb_of(rl_line_buffer);
-  json_auto_t *words = candidates = json_object();
+  json_auto_t *words = json_object();
+  candidates = words;
   gather_candidates((size_t)from <= strspn(rl_line_buffer, " ") ? OPERAND_COMMAND : verb ? verb->completes : 0);
   rl_attempted_completion_over = true;
   return rl_completion_matches(start, next_candidate);

@@ -156,7 +156,7 @@ static bool add_trap(struct timeline *timeline, struct trap trap) {
 /* "Z2,ADDRESS,SIZE". For a watch on reads alone, gdb then asks for one on any access. */
 static void change_trap(struct server *server, char *packet) {
   struct timeline *timeline = &server->timeline;
-  int type = packet[1];
+  char type = packet[1];
   if (!type || !strchr("0124", type) || !packet[2])
     return packet_send(&server->line, "%s", "");
   struct trap trap = {type == '2' ? TRAP_WRITE : type == '4' ? TRAP_ACCESS : TRAP_CODE};
