@@ -1,7 +1,9 @@
 /* Real gdb, on a replay. */
 #include "tests/support/story.h"
 
+#include "timetravel/controller.h"
 #include "timetravel/gdb/packets.h"
+#include "timetravel/gdb/tracee.h"
 #include "timetravel/units.h"
 #include "tracer/files.h"
 
@@ -120,6 +122,42 @@ static void ctrl_c_between_two_stops_is_not_lost(void **state) {
   free(line.packet.data);
 }
 
+static bool interrupting;
+
+static bool is_interrupting(void) {
+  return interrupting;
+}
+
+static void show_nothing(const char *activity, uint64_t done, uint64_t total) {}
+
+/* Only some of the interruptions meet a trap that is under way. */
+static void an_interruption_that_meets_a_trap_leaves_the_replay_exact(void **state) {
+  EXPECT(0, TURNBACK("record", "-o", "rec", "--no-snapshots", SUBJECT, "stream", "10000"));
+  struct controller controller = {.setting.observer =
+                                      &(struct observer){.progress = show_nothing, .interrupted = is_interrupting}};
+  struct tracee tracee = {0};
+  json_auto_t *layout = NULL;
+  sigset_t children;
+  sigemptyset(&children);
+  sigaddset(&children, SIGCHLD);
+  sigprocmask(SIG_BLOCK, &children, NULL);
+  assert_int_equal(controller_open(&controller, "rec") || controller_goto(&controller, 1) ||
+                       replay_list(&controller.replay, LIST_LAYOUT, NULL, &layout) ||
+                       tracee_start(&tracee, &controller.replay, &(struct move){.target = UINT64_MAX}),
+                   0);
+  struct trap origin = {TRAP_CODE, json_count(json_array_get(layout, 0), "turn_run"), 1};
+  assert_int_equal(tracee_arm(&tracee, &origin, 1, NULL), STATUS_OK);
+  enum status status = STATUS_OK;
+  for (interrupting = true; !tracee.ended && (status == STATUS_OK || status == STATUS_INTERRUPTED);)
+    status = tracee_advance(&tracee);
+  interrupting = false;
+  uint64_t reached = tracee.replay.gauge->turn;
+  tracee_close(&tracee);
+  assert_int_equal(reached, controller.recording.last_turn + 1);
+  controller_close(&controller);
+  sigprocmask(SIG_UNBLOCK, &children, NULL);
+}
+
 static void a_wrong_name_gets_the_nearest_and_gdb_goes_on(void **state) {
   record_mystery("plain");
   assert_in_order(
@@ -158,6 +196,7 @@ int main(void) {
       TEST(a_run_back_that_stops_short_says_why),
       TEST(variables_of_the_thread_can_be_read),
       TEST(ctrl_c_between_two_stops_is_not_lost),
+      TEST(an_interruption_that_meets_a_trap_leaves_the_replay_exact),
       TEST(a_wrong_name_gets_the_nearest_and_gdb_goes_on),
       TEST(symbols_come_from_the_stored_program),
       TEST(the_banks_crash_leads_back_to_the_line_that_last_wrote_a_balance),
