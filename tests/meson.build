@@ -11,6 +11,7 @@ subject_sources = files(
   'subjects/scale.c',
   'subjects/service.c',
   'subjects/subject.c',
+  'subjects/tangle.c',
   'subjects/unrecorded.c',
   'subjects/world.c',
 )
@@ -20,6 +21,7 @@ subject_shared = executable(
   objects: subject.extract_all_objects(recursive: false),
   link_with: libturnback.get_shared_lib(),
 )
+races_mended = executable('races_mended', races_sources, c_args: [handler_args, '-DALWAYS_FIXED'], dependencies: turnback_dep)
 slow_disk = shared_module('slow_disk', 'subjects/slow_disk.c')
 web = executable('web', 'subjects/web.c', c_args: handler_args, dependencies: turnback_http_dep)
 nosy_malloc = shared_module('nosy_malloc', 'subjects/nosy_malloc.c')
@@ -45,7 +47,7 @@ support = static_library(
   dependencies: test_dependencies,
 )
 common = {
-  'depends': [turnback, hello, bank, chat, acmeair, acmeair_load, subject, subject_shared, web, from_cpp, nosy_malloc, slow_disk],
+  'depends': [turnback, hello, bank, chat, acmeair, acmeair_load, races, races_mended, subject, subject_shared, web, from_cpp, nosy_malloc, slow_disk],
   'env': {'TEST_BUILD': meson.project_build_root(), 'TEST_SOURCE': meson.project_source_root()},
   'timeout': 600,
 }
@@ -65,6 +67,10 @@ tests = [
   ['timetravel/test_find', 'criu'],
   ['timetravel/test_gdb', 'criu'],
   ['timetravel/test_why', 'criu'],
+  ['free/test_services', 'criu'],
+  ['free/test_branches', 'sanitized'],
+  ['free/test_dpor', 'plain'],
+  ['free/test_races', 'plain'],
   ['cli/test_manual', 'criu'],
   ['cli/test_terminal', 'criu'],
   ['cli/test_prompt', 'sanitized'],

@@ -12,8 +12,9 @@ static enum status beyond_damage(const struct recording *recording, const char *
 static enum status out_of_range(const struct recording *recording, const char *text) {
   if (!recording_has_turns(recording))
     return FAIL(STATUS_USAGE, "there is no turn %s: %s holds no turns", text, recording->path);
-  return FAIL(STATUS_USAGE, "there is no turn %s: %s holds turns %" PRIu64 " to %" PRIu64, text, recording->path,
-              recording->first_turn, recording->last_turn);
+  return FAIL(STATUS_USAGE, "there is no turn %s: %s holds turns %" PRIu64 " to %" PRIu64 "%s", text, recording->path,
+              recording->first_turn, recording->last_turn,
+              recording->first_turn > 1 ? "; the earlier ones have been discarded" : "");
 }
 
 static enum status in_gap(const struct span *before, const char *text) {

@@ -3,8 +3,12 @@
 #include "replay/answers.h"
 #include "replay/describe.h"
 
+#include <xxhash.h>
+
 #define POINTS_MAX 5
 #define PCT_DEPTH_MAX 4
+#define SHAPES 1024
+#define ODD_ONE_IN 32
 
 static struct traffic *const traffic = &tb__traffic;
 
@@ -13,6 +17,7 @@ static struct {
   uint64_t points[POINTS_MAX]; /* the choices at which it departs */
   unsigned point_count;
   unsigned outside_odds;
+  bool holds_oddities;
   uint64_t lowest;
   struct reader options;
 } strategy;
@@ -37,19 +42,46 @@ static bool is_at_point(void) {
   return false;
 }
 
-/* The outside world is slower than the actors, by a factor that differs from run to run. */
+/* How large each of its whole numbers is, roughly. */
+static uint64_t shape_of(const struct envelope *envelope, uint64_t shape) {
+  for (const tb_field_ *field = envelope->message->fields; field->name; field++) {
+    uint64_t value = 0;
+    if (field->kind == TB_INT_ || field->kind == TB_UINT_ || field->kind == TB_BOOL_)
+      memcpy(&value, envelope->args + field->offset, field->size);
+    shape = shape * 19 + (value ? 1 + (uint64_t)(64 - __builtin_clzll(value)) / 4 : 0);
+  }
+  return shape;
+}
+
+/* Whether few of the run's messages of that name have had the shape of the line's head. The note keeps the answer. */
+static bool is_odd(struct line *line) {
+  static uint32_t counts[SHAPES];
+  const struct parcel *parcel = line->first;
+  if ((line->note | 1) != (parcel->name | 1) && !parcel->silent) {
+    const char *name = parcel->envelope->message->name;
+    uint64_t kind = XXH3_64bits(name, strlen(name));
+    uint64_t of_kind = ++counts[kind % SHAPES], alike = ++counts[blend(shape_of(parcel->envelope, kind), 0) % SHAPES];
+    line->note = (parcel->name & ~UINT64_C(1)) | (alike * ODD_ONE_IN <= of_kind);
+  }
+  return !parcel->silent && line->note & 1;
+}
+
+/* The outside world is slower than the actors, by a factor that differs from run to run. Half of the runs also hold
+ * back odd messages: a race between two rare ones needs a long wait, which blind chance seldom gives. */
 static struct line *pick_at_random(void) {
   struct line *line;
   unsigned tries = 0;
   do
     line = traffic->ready[draw_below(traffic->ready_count)];
-  while (line->kind == LINE_OUTSIDE && ++tries < 64 && draw_below(strategy.outside_odds));
+  while (++tries < 64 && (line->kind == LINE_OUTSIDE ? draw_below(strategy.outside_odds) != 0
+                                                     : strategy.holds_oddities && is_odd(line)));
   return line;
 }
 
 void tb__plan_random(void) {
   strategy.draws = 0;
   strategy.outside_odds = 1U << 2 * draw_below(3);
+  strategy.holds_oddities = draw_below(2);
   tb__plan.pick = pick_at_random;
 }
 

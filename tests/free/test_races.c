@@ -1,0 +1,49 @@
+/* The explorer against the example races. With TEST_SOAK=1, the mended ones get all 10,000 runs, and each branch is
+ * replayed 100 times. */
+#include "tests/support/support.h"
+
+#define SEEDS 10
+
+static void for_each_race(void (*check)(const char *name)) {
+  const char *list = EXPECT(0, RUN(RACES, "--list")).out;
+  assert_true(count_of(list, "\n") >= 12);
+  for (const char *line = list; *line; line = strchr(line, '\n') + 1)
+    check(text("%.*s", (int)strcspn(line, "\n"), line));
+}
+
+static void check_found(const char *name) {
+  EXPECT(0, TURNBACK("record", "-o", name, "--workers", "1", "--no-snapshots", RACES, name));
+  bool slow = strcmp(name, "double-link") == 0; /* each find waits out a turn that never ends */
+  for (int seed = 1; seed <= (slow && !getenv("TEST_SOAK") ? 1 : SEEDS); seed++) {
+    const char *branch = text("%s-%d", name, seed);
+    json_t *found = parse(EXPECT(1, TURNBACK("explore", name, "--seed", number(seed), "-o", branch, "--json")).out);
+    assert_in_range(count_at(found, "runs"), 1, 10000);
+    assert_string_equal(text_at(found, "branch"), branch);
+    assert_in_range(count_at(found, "departures"), strcmp(name, "last-copy") == 0 ? 4 : 1, 4);
+    const char *failure = text_at(TURNBACK_JSON("info", branch), "branch.failure");
+    for (int i = 0; i < (getenv("TEST_SOAK") && seed == 1 ? 100 : 1); i++)
+      assert_contains(EXPECT(0, TURNBACK("replay", branch)).err, failure);
+  }
+  assert_true(json_array_size(at(TURNBACK_JSON("diff", name, text("%s-1", name)), "reorderings")) > 0);
+}
+
+static void check_mended(const char *name) {
+  EXPECT(0, TURNBACK("record", "-o", name, "--workers", "1", "--no-snapshots", RACES, name, "--fixed"));
+  json_t *found = TURNBACK_JSON("explore", name, "--runs", getenv("TEST_SOAK") ? "10000" : "400");
+  assert_true(count_at(found, "failures") + count_at(found, "left_recording") + count_at(found, "bounded") == 0);
+  assert_true(json_is_null(at(found, "branch")));
+}
+
+static void every_race_is_found_from_every_seed_and_its_branch_fails_again(void **state) {
+  for_each_race(check_found);
+}
+
+static void nothing_is_found_once_it_is_fixed(void **state) {
+  for_each_race(check_mended);
+}
+
+int main(void) {
+  const struct CMUnitTest tests[] = {TEST(every_race_is_found_from_every_seed_and_its_branch_fails_again),
+                                     TEST(nothing_is_found_once_it_is_fixed)};
+  return cmocka_run_group_tests(tests, NULL, NULL);
+}
