@@ -4,7 +4,8 @@
 #include "timetravel/free/story.h"
 #include "timetravel/units.h"
 
-#define EACH_END_SHOWN 4
+#define ALL_SHOWN_MAX 8
+#define FIRST_SHOWN 2
 
 enum {
   JSON,
@@ -23,15 +24,18 @@ static void show_reordering(const json_t *reordering) {
     puts(", which it never took");
 }
 
+/* One departure can set off thousands of reorderings. Then the start of that tells most, and the last actor's view. */
 static void show_story(const json_t *story, const struct recording *second) {
-  const json_t *reorderings = json_object_get(story, "reorderings");
-  size_t count = json_array_size(reorderings),
-         left_out = count > 2 * EACH_END_SHOWN + 1 ? count - 2 * (size_t)EACH_END_SHOWN : 0;
-  for (size_t i = 0; i < count; i++) {
-    if (i == EACH_END_SHOWN && left_out)
-      printf("... and %s more; --json has them all\n", grouped(left_out).text);
-    i += i == EACH_END_SHOWN ? left_out : 0;
+  const json_t *reorderings = json_object_get(story, "reorderings"), *last = json_object_get(story, "last_turns");
+  size_t count = json_array_size(reorderings), told = count > ALL_SHOWN_MAX ? FIRST_SHOWN : count;
+  for (size_t i = 0; i < told; i++)
     show_reordering(json_array_get(reorderings, i));
+  if (count > told)
+    printf("and so on, %s times in all (--json has each), up to these turns of one actor:\n", grouped(count).text);
+  for (size_t i = 0; count > told && i < json_array_size(last); i++) {
+    printf("  %s  ", grouped(json_count(json_array_get(last, i), "turn")).text);
+    show_turn(json_array_get(last, i));
+    end_line();
   }
   if (!count)
     printf("each actor takes its messages in the same order in both, in %s\n",

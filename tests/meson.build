@@ -109,7 +109,7 @@ foreach each : tests
   endif
 endforeach
 
-foreach name : ['memory', 'snapshot_size', 'travel']
+foreach name : ['explore', 'memory', 'snapshot_size', 'travel']
   program = executable(name, 'bench' / name + '.c', c_args: handler_args, link_with: support, dependencies: test_dependencies)
   benchmark(name, program, kwargs: common)
 endforeach

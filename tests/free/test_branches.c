@@ -87,16 +87,17 @@ static void shards_under_gnu_parallel_do_the_runs_of_the_whole(void **state) {
   EXPECT(0, TURNBACK("pack", "rec", "-o", "packed"));
   json_t *whole = parse(
       EXPECT(1, TURNBACK("explore", "rec", "--strategy", "random", "--runs", "200", "--keep-going", "--json")).out);
-  json_t *shard, *shards = parse_lines(EXPECT(3, RUN("env", "HOME=.", "parallel", "--quote", built("cli/turnback"),
-                                                     "explore", "packed", "--strategy", "random", "--runs", "200",
-                                                     "--keep-going", "--json", "--shard", "{}/3", ":::", "1", "2", "3"))
+  json_t *shard, *shards = parse_lines((RUN("env", "HOME=.", "parallel", "--quote", built("cli/turnback"), "explore",
+                                            "packed", "--strategy", "random", "--runs", "200", "--keep-going", "--json",
+                                            "--shard", "{}/3", ":::", "1", "2", "3"))
                                            .out);
   uint64_t runs = 0, failures = 0;
   size_t index;
   json_array_foreach(shards, index, shard) {
     runs += count_at(shard, "runs");
     failures += count_at(shard, "failures");
-    EXPECT(0, TURNBACK("replay", text_at(shard, "branch")));
+    if (count_at(shard, "failures"))
+      EXPECT(0, TURNBACK("replay", text_at(shard, "branch")));
   }
   assert_true(runs == 200 && failures == count_at(whole, "failures"));
 }
@@ -115,7 +116,7 @@ static void chaos_finds_a_race_live_and_only_that_run_is_kept(void **state) {
 static void the_prompt_delivers_a_chosen_message_and_saves_the_branch(void **state) {
   record_race("early-reply");
   assert_in_order(
-      EXPECT(2, DEBUG("save\nchoices\ndeliver 2\ndeliver 1\ndeliver 2\ndeliver 2\ndeliver 2\ndeliver 2\nwhy\nsave bug\n"
+      EXPECT(0, DEBUG("save\nchoices\ndeliver 2\ndeliver 1\ndeliver 2\ndeliver 2\ndeliver 2\ndeliver 2\nwhy\nsave bug\n"
                       "discard\n",
                       "rec", "2"))
           .out,

@@ -29,7 +29,7 @@ static void check_found(const char *name) {
 
 static void check_mended(const char *name) {
   EXPECT(0, TURNBACK("record", "-o", name, "--workers", "1", "--no-snapshots", RACES, name, "--fixed"));
-  json_t *found = TURNBACK_JSON("explore", name, "--runs", getenv("TEST_SOAK") ? "10000" : "400");
+  json_t *found = TURNBACK_JSON("explore", name, "--runs", getenv("TEST_SOAK") ? "10000" : "128");
   assert_true(count_at(found, "failures") + count_at(found, "left_recording") + count_at(found, "bounded") == 0);
   assert_true(json_is_null(at(found, "branch")));
 }

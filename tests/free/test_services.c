@@ -1,6 +1,6 @@
 /* Exploring from a snapshot in the middle of a real run. */
 #include "tests/support/network.h"
-#include "tests/support/recordings.h"
+#include "tests/support/story.h"
 
 #include <sys/socket.h>
 
@@ -26,7 +26,7 @@ static void the_overdraft_is_found_from_a_passing_run_whose_start_is_gone(void *
   json_t *overdraft = TURNBACK_JSON("find", "bug", "--where", "*.balance < 0");
   assert_string_equal(text_at(overdraft, "message"), "withdraw");
   assert_int_equal(count_at(overdraft, "restored_from"), count_at(info, "first_turn"));
-  assert_contains(EXPECT(0, TURNBACK("diff", "rec", "bug")).out, "the balance is below zero");
+  assert_in_order(EXPECT(0, TURNBACK("diff", "rec", "bug")).out, "withdraw(amount: ", "the balance is below zero");
   EXPECT(0, TURNBACK("pack", "bug", "-o", "packed"));
   assert_contains(EXPECT(0, TURNBACK("replay", "packed")).err, "the balance is below zero");
 

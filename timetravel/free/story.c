@@ -2,6 +2,7 @@
 
 /* The first may have got round to a message much later. */
 #define EXTRA_TURNS 2000
+#define LAST_TURNS 6
 
 /* While the turns are compared, each of the first's has these too: the next of its actor, the next like it, and its
  * number in the second. */
@@ -20,13 +21,17 @@ static enum status list_turns(struct controller *controller, uint64_t from, uint
   return replay_run(&controller->replay, &(struct move){.target = from + count, .log = gather, .context = turns});
 }
 
+static uint64_t actor_of(const json_t *turn) {
+  return json_count(json_object_get(turn, "actor"), "id");
+}
+
 static char *actor_key(const json_t *turn) {
-  return tb__format("%" PRIu64, json_count(json_object_get(turn, "actor"), "id"));
+  return tb__format("%" PRIu64, actor_of(turn));
 }
 
 static char *message_key(const json_t *turn) {
-  return tb__format("%" PRIu64 " %" PRIu64 " %" PRIu64 " %s", json_count(json_object_get(turn, "actor"), "id"),
-                    json_count(turn, "sender"), json_count(turn, "resolver"), json_text(turn, "message"));
+  return tb__format("%" PRIu64 " %" PRIu64 " %" PRIu64 " %s", actor_of(turn), json_count(turn, "sender"),
+                    json_count(turn, "resolver"), json_text(turn, "message"));
 }
 
 /* `heads` has the place, from 1, of the first turn under each key. */
@@ -65,6 +70,15 @@ static uint64_t branch_turn(const struct recording *recording) {
   return json_count(json_object_get(recording->manifest, "branch"), "turn");
 }
 
+static json_t *last_turns_of_last_actor(const json_t *turns) {
+  json_t *last = json_array();
+  uint64_t actor = actor_of(json_array_get(turns, json_array_size(turns) - 1));
+  for (size_t place = json_array_size(turns); place-- && json_array_size(last) < LAST_TURNS;)
+    if (actor_of(json_array_get(turns, place)) == actor)
+      json_array_insert(last, 0, json_array_get(turns, place));
+  return last;
+}
+
 enum status tell_story(struct controller *first, struct controller *second, json_t **story) {
   const struct recording *one = &first->recording, *other = &second->recording;
   bool siblings = branch_turn(one) && branch_turn(other);
@@ -91,7 +105,7 @@ enum status tell_story(struct controller *first, struct controller *second, json
     for (const char *const *key = (const char *const[]){NEXT, ALIKE, LATER, NULL}; *key; key++)
       json_object_del(before, *key);
   }
-  *story = json_pack("{sIsIsO}", "from", (json_int_t)from, "to", (json_int_t)(from + json_array_size(seconds) - 1),
-                     "reorderings", reorderings);
+  *story = json_pack("{sIsIsOso}", "from", (json_int_t)from, "to", (json_int_t)(from + json_array_size(seconds) - 1),
+                     "reorderings", reorderings, "last_turns", last_turns_of_last_actor(seconds));
   return STATUS_OK;
 }
