@@ -21,7 +21,6 @@ subject_shared = executable(
   objects: subject.extract_all_objects(recursive: false),
   link_with: libturnback.get_shared_lib(),
 )
-races_mended = executable('races_mended', races_sources, c_args: [handler_args, '-DALWAYS_FIXED'], dependencies: turnback_dep)
 slow_disk = shared_module('slow_disk', 'subjects/slow_disk.c')
 web = executable('web', 'subjects/web.c', c_args: handler_args, dependencies: turnback_http_dep)
 nosy_malloc = shared_module('nosy_malloc', 'subjects/nosy_malloc.c')

@@ -15,3 +15,16 @@ races_sources = files(
   'use_after_stop.c',
 )
 races = executable('races', races_sources, c_args: handler_args, dependencies: turnback_dep)
+
+# A regression test. A project would commit its packed branch; here that is made afresh, from the build with the bug.
+races_mended = executable('races_mended', races_sources, c_args: [handler_args, '-DALWAYS_FIXED'], dependencies: turnback_dep)
+sold_twice = custom_target(
+  output: 'sold-twice.tar.zst',
+  command: [files('find-branch'), turnback, '@OUTPUT@', races, 'check-then-act'],
+)
+test(
+  'no seat is sold twice',
+  turnback,
+  args: ['replay', sold_twice, '--program', races_mended, '--then-free'],
+  suite: 'plain',
+)

@@ -20,7 +20,14 @@ static void the_tutorial_ends_at_the_race(void **state) {
                   "reverse-continue", "breakpoint 1: account", ".balance: ", "Old value", "= request->amount;");
 }
 
+static void exploring_leads_from_a_passing_run_to_a_regression_test(void **state) {
+  setenv("PARALLEL_HOME", ".", 1);
+  assert_in_order(follow_page("docs/exploring.md"), "exit code 1", "hall took count_seats() from bob", "take_seat()",
+                  "ran free", "shards found it", "exit code 134");
+}
+
 int main(void) {
-  const struct CMUnitTest tests[] = {TEST(the_tutorial_ends_at_the_race)};
+  const struct CMUnitTest tests[] = {TEST(the_tutorial_ends_at_the_race),
+                                     TEST(exploring_leads_from_a_passing_run_to_a_regression_test)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

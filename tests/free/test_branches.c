@@ -71,8 +71,8 @@ static void a_branch_is_a_regression_test_for_a_mended_build(void **state) {
   record_race("stale-cache");
   EXPECT(1, TURNBACK("explore", "rec", "-o", "bug"));
   EXPECT(1, TURNBACK("replay", "bug", "--program", RACES, "--then-free"));
-  EXPECT(0, TURNBACK("replay", "bug", "--program", built("tests/races_mended"), "--then-free"));
-  EXPECT(3, TURNBACK("replay", "bug", "--program", built("tests/races_mended")));
+  EXPECT(0, TURNBACK("replay", "bug", "--program", built("examples/races/races_mended"), "--then-free"));
+  EXPECT(3, TURNBACK("replay", "bug", "--program", built("examples/races/races_mended")));
 }
 
 static void failures_are_grouped_alike_by_any_number_of_jobs(void **state) {
