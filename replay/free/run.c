@@ -17,6 +17,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#define HEADROOM_BYTES ((size_t)64 << 10)
 #define WATCH_PERIOD (10 * MILLISECOND)
 #define LAST_WORDS_PATIENCE (200 * MILLISECOND)
 
@@ -277,6 +278,7 @@ void tb__runs_begin(struct serial *serial) {
   sigemptyset(&children);
   sigaddset(&children, SIGCHLD);
   pthread_sigmask(SIG_BLOCK, &children, NULL);
+  free(memset(tb__allocate(HEADROOM_BYTES), 1, HEADROOM_BYTES)); /* so that each run need not grow the heap */
   replay = serial;
   serial->worker->after_handler = check;
   tb__guard_install(serial->gauge, process_ends);
