@@ -1,5 +1,6 @@
 #include "core/actor.h"
 
+#include "core/heap.h"
 #include "core/outbox.h"
 #include "core/promise.h"
 #include "core/source.h"
@@ -27,7 +28,7 @@ uint64_t tb__first_unclaimed_id(void) {
 }
 
 static void *copy_in(struct worker *worker, const void *bytes, size_t size) {
-  void *copy = pool_take(worker->pools, pool_kind_for(size), size);
+  void *copy = tb__heap_take(worker, size);
   return bytes ? memcpy(copy, bytes, size) : memset(copy, 0, size);
 }
 
@@ -105,9 +106,9 @@ void tb__actor_retire(struct worker *worker, struct actor *actor) {
   }
 
   if (actor->state)
-    pool_give(worker->pools, pool_kind_for(actor->class->state_size), actor->state);
+    tb__heap_give(worker, actor->state, actor->class->state_size);
   if (actor->name)
-    pool_give(worker->pools, pool_kind_for(strlen(actor->name) + 1), actor->name);
+    tb__heap_give(worker, actor->name, strlen(actor->name) + 1);
   atomic_store_explicit(&actor->id, 0, memory_order_relaxed);
   pool_give(worker->pools, POOL_ACTORS, actor);
 }

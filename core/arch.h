@@ -23,6 +23,10 @@ static inline void spin_hint(void) {
   __builtin_ia32_pause();
 }
 
+static inline void prefetch_for_writing(const void *address) {
+  __asm__("prefetchw %a0" : : "p"(address));
+}
+
 /* Makes a system call from an address that a seccomp filter can recognise. Returns -errno on failure. */
 long tb__trusted_syscall(long number, const long arguments[6]);
 extern const char tb__trusted_address[] __attribute__((visibility("hidden")));

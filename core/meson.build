@@ -4,6 +4,8 @@ library_sources += files(
   'base.c',
   'blob.c',
   'envelope.c',
+  'governor.c',
+  'heap.c',
   'inspect.c',
   'libc.c',
   'outbox.c',

@@ -1,17 +1,10 @@
 #include "core/pool.h"
 
-#include <pthread.h>
-#include <sys/mman.h>
+#include "core/heap.h"
 
-#if defined(__SANITIZE_ADDRESS__)
-#include <sanitizer/lsan_interface.h>
-#define SCAN_FOR_LEAKS(chunk, how) __lsan_##how##_root_region(chunk, POOL_CHUNK_BYTES)
-#else
-#define SCAN_FOR_LEAKS(chunk, how) ((void)0)
-#endif
+_Static_assert(POOL_CHUNK_BYTES == HUGE_PAGE_BYTES, "a block's address leads to its chunk's header");
 
 struct chunk {
-  struct chunk *previous;
   uint32_t index;
 };
 
@@ -31,23 +24,9 @@ static size_t block_bytes(enum pool_kind kind) {
   return kind == POOL_PROMISES ? POOL_PROMISE_BYTES : (size_t)kind * POOL_STEP;
 }
 
-/* Aligned to its size, so that a block's address leads to its chunk's header. */
-static struct chunk *map_chunk(void) {
-  char *region = mmap(NULL, 2 * POOL_CHUNK_BYTES, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  if (region == MAP_FAILED)
-    tb__fatal("out of memory");
-  size_t after = (uintptr_t)region % POOL_CHUNK_BYTES;
-  char *start = region + POOL_CHUNK_BYTES - after;
-  munmap(region, (size_t)(start - region));
-  if (after)
-    munmap(start + POOL_CHUNK_BYTES, after);
-  SCAN_FOR_LEAKS(start, register);
-  return (struct chunk *)start;
-}
-
 static void add_chunk(struct depot *depot, enum pool_kind kind) {
-  struct chunk *chunk = map_chunk();
-  *chunk = (struct chunk){.previous = depot->newest, .index = depot->newest ? depot->newest->index + 1 : 0};
+  struct chunk *chunk = tb__heap_map(POOL_CHUNK_BYTES, depot->newest != NULL);
+  chunk->index = depot->newest ? depot->newest->index + 1 : 0;
   depot->newest = chunk;
   depot->used = block_bytes(kind);
   if (kind != POOL_ACTORS)
@@ -109,12 +88,6 @@ uint32_t tb__pool_slots_end(void) {
 }
 
 void tb__pools_close(void) {
-  for (struct depot *depot = depots; depot < depots + POOL_KINDS; depot++) {
-    for (struct chunk *chunk = depot->newest, *previous; chunk; chunk = previous) {
-      previous = chunk->previous;
-      SCAN_FOR_LEAKS(chunk, unregister);
-      munmap(chunk, POOL_CHUNK_BYTES);
-    }
-    *depot = (struct depot){0};
-  }
+  memset(depots, 0, sizeof depots);
+  tb__heap_close();
 }

@@ -42,7 +42,7 @@ uint32_t tb__pool_slots_end(void); /* only while no worker runs */
 void tb__pool_refill(struct pool *pool, enum pool_kind kind);
 void tb__pool_spill(struct pool *pool, enum pool_kind kind);
 
-/* Unmaps every block. Only while no worker runs. */
+/* Unmaps every block, and the rest of the heap. Only while no worker runs. */
 void tb__pools_close(void);
 
 static inline enum pool_kind pool_kind_for(size_t size) {

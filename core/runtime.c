@@ -11,6 +11,7 @@
 
 #define DEFAULT_STACK_BYTES ((size_t)8 << 20)
 
+static uint64_t last_turn_count;
 struct runtime tb__runtime;
 _Thread_local struct worker *tb__worker;
 
@@ -88,6 +89,7 @@ struct worker *tb__runtime_serialize(const struct seam *seam) {
   struct worker *worker = tb__worker = tb__runtime.workers;
   worker->serial = true;
   worker->seam = seam;
+  worker->jotter = (struct jotter){0};
   EACH_SLOT(actor) {
     struct envelope *envelope = mailbox_first(&actor->mailbox);
     if (!envelope)
@@ -105,6 +107,17 @@ struct worker *tb__runtime_serialize(const struct seam *seam) {
   return worker;
 }
 
+uint64_t tb__turns_so_far(void) {
+  uint64_t turns = 0;
+  for (unsigned i = 0; i < tb__runtime.worker_count; i++)
+    turns += worker_turns(&tb__runtime.workers[i]);
+  return turns;
+}
+
+uint64_t tb_turn_count(void) {
+  return last_turn_count;
+}
+
 int tb__runtime_close(void) {
   struct worker *worker = tb__worker = tb__runtime.workers;
   tb__sources_refuse();
@@ -112,6 +125,7 @@ int tb__runtime_close(void) {
     tb__runtime_serialize(NULL);
   tb__actors_close(worker);
   tb__sources_await();
+  last_turn_count = tb__turns_so_far();
 
   for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
     tb__run_queue_close(&worker[i].queue);

@@ -4,6 +4,7 @@
 
 #include "core/arch.h"
 #include "core/envelope.h"
+#include "core/jot.h"
 #include "core/pool.h"
 #include "core/run_queue.h"
 #include "core/seam.h"
@@ -20,7 +21,7 @@ struct loan {
   bool is_blob;
 };
 
-/* Only `queue` is touched by other threads. */
+/* Other threads touch only `queue` and `turns`. */
 struct worker {
   struct actor *actor; /* whose handler is running; NULL between turns, in hooks and in `perform` */
   uint64_t actor_id;   /* 0 between turns */
@@ -28,8 +29,10 @@ struct worker {
   struct envelope *outbox, *outbox_last;
   uint64_t sent; /* envelopes that this turn has put in the outbox */
   uint64_t stamp;
-  struct actor *next; /* runnable, and not worth queueing: see scheduler.c */
+  struct actor *next;     /* runnable, and not worth queueing: see scheduler.c */
+  _Atomic uint64_t turns; /* begun; orders nothing */
   const struct seam *seam;
+  struct jotter jotter;
   void *seam_state;
   struct actor *performer; /* whose system call is in `perform` */
   bool stopping;
@@ -75,6 +78,11 @@ enum status tb__runtime_open(const tb_class *actor_class, const void *state, con
                              unsigned workers);
 
 unsigned tb__usable_cores(void);
+uint64_t tb__turns_so_far(void);
+
+static inline uint64_t worker_turns(const struct worker *worker) {
+  return atomic_load_explicit(&worker->turns, memory_order_relaxed);
+}
 
 /* A thread with the stack that turns get. */
 pthread_t tb__start_turn_thread(void *(*function)(void *), void *argument);

@@ -17,7 +17,7 @@ void tb__scheduler_end(void);
 bool tb__safepoint_begin(int64_t patience);
 void tb__safepoint_end(void);
 
-/* For source.c, whose lock orders the calls: queues an actor from outside the workers. */
+/* Queues an actor for any worker. Any thread. */
 void tb__scheduler_inject(struct actor *actor);
 
 /* Counts a source in (1) or out (-1) of those that keep an idle run from ending. */

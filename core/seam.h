@@ -10,7 +10,8 @@ struct envelope;
 struct worker;
 
 struct seam {
-  /* The handler is about to run. `method` is its place in the class, from 1, or 0 if the class has none for it. */
+  /* The handler is about to run. `method` is its place in the class, from 1, or 0 if the class has none for it.
+   * This and the next are not called for what the worker can jot: see jot.h. It may be NULL. */
   void (*turn_begins)(struct worker *worker, struct actor *actor, struct envelope *envelope, unsigned method);
 
   /* The turn ran to its end. Nothing that it sent has left yet. */

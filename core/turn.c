@@ -3,6 +3,9 @@
 #include "core/outbox.h"
 #include "core/promise.h"
 
+/* The recorder has read the ring, from another core, and an atomic step would wait for each line to come back. */
+#define JOTS_PREFETCHED 64
+
 unsigned tb__method_search(const tb_class *actor_class, const tb_message *message) {
   for (unsigned i = 0; actor_class->methods[i].message; i++)
     if (same_message(actor_class->methods[i].message, message))
@@ -57,10 +60,36 @@ void tb__turn_check(struct worker *worker, const struct actor *actor) {
   tb__fatal("%s failed its check after %s: %s", actor_name(actor), worker->envelope->message->name, fault);
 }
 
+/* False unless the turn is of the usual sort: its numbers are small, and its stamp is the worker's next. */
+static inline bool jot_turn(struct worker *worker, struct actor *actor, const struct envelope *envelope,
+                            uint64_t method) {
+  struct jot *jot = worker->jotter.at;
+  uint64_t stamp = worker->stamp, other = envelope->sender, kind = JOT_MESSAGE;
+  if (UNLIKELY((uintptr_t)jot >= (uintptr_t)worker->jotter.limit) || UNLIKELY(envelope->stamp > stamp) ||
+      UNLIKELY(actor->stamp > stamp) || UNLIKELY(atomic_load(worker->jotter.floor) > stamp))
+    return false;
+  if (envelope->kind != ENVELOPE_DIRECT) {
+    if (envelope->kind != ENVELOPE_CALLBACK)
+      return false;
+    const struct route *route = envelope_route(envelope);
+    other = route->promise->value->sender;
+    if ((kind = JOT_CALLBACK + actor->promise_sends - route->ordinal) > UINT8_MAX)
+      return false;
+  }
+  if (UNLIKELY((envelope->receiver | other | method << 24) >> 32))
+    return false;
+  worker->stamp = actor->stamp = stamp + 1;
+  *jot = (struct jot){(uint32_t)envelope->receiver, (uint32_t)other, .tag = (uint32_t)(kind | method << 8)};
+  prefetch_for_writing(jot + JOTS_PREFETCHED);
+  jot_publish(&worker->jotter, jot + 1);
+  return true;
+}
+
 void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *envelope) {
   unsigned method = method_for(worker, actor->class, envelope->message);
   worker->envelope = envelope;
-  if (worker->seam)
+  atomic_store_explicit(&worker->turns, worker_turns(worker) + 1, memory_order_relaxed);
+  if (worker->seam && !jot_turn(worker, actor, envelope, method) && worker->seam->turn_begins)
     worker->seam->turn_begins(worker, actor, envelope, method);
   if (UNLIKELY(!method))
     tb__fatal("%s got the message %s, for which its class %s has no method", actor_name(actor), envelope->message->name,
@@ -81,8 +110,12 @@ void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *e
     worker->after_handler(worker, actor);
   if (UNLIKELY(worker->stopping) && actor->class->destroy)
     actor->class->destroy(actor->state);
-  if (worker->seam)
-    worker->seam->turn_ends(worker);
+  if (worker->seam) {
+    if (worker->jotter.limit && LIKELY(worker->sent <= JOT_SENT_MAX))
+      jot_end(&worker->jotter, worker->sent);
+    else
+      worker->seam->turn_ends(worker);
+  }
 
   /* Only the runtime's own code runs from here on. */
   if (UNLIKELY(worker->stopping))

@@ -16,7 +16,7 @@ struct cursor {
   unsigned worker;
   uint64_t turns_left, repeats, sent;
   uint64_t unfinished_key; /* of its last turn; 0 if that one ended */
-  uint64_t actor, stamp;   /* of the present subtrace */
+  uint64_t actor, stamp;   /* of the turn that is placed */
   struct entry message;    /* of its latest turn */
   struct entry ahead;      /* decoded, and not yet used */
   struct entry_context context;
@@ -61,13 +61,15 @@ static enum status advance(struct merge *merge, struct cursor *cursor) {
 
 /* Finds where the cursor's next turn belongs. */
 static inline enum status place(struct merge *merge, struct cursor *cursor) {
+  uint64_t step = 1;
   if (!cursor->repeats && cursor->ahead.kind == ENTRY_SUBTRACE) {
-    if (UNLIKELY(cursor->ahead.stamp <= cursor->stamp || cursor->ahead.stamp >= UNFINISHED_KEY))
-      return nonsense(merge);
+    step = cursor->ahead.step;
     cursor->actor = cursor->ahead.actor;
-    cursor->stamp = cursor->ahead.stamp;
     TRY(advance(merge, cursor));
   }
+  if (UNLIKELY(step - 1 >= UNFINISHED_KEY - 1 - cursor->stamp))
+    return nonsense(merge);
+  cursor->stamp += step;
   cursor->key = cursor->turns_left == 1 && cursor->unfinished_key ? cursor->unfinished_key : cursor->stamp;
   return STATUS_OK;
 }

@@ -34,10 +34,6 @@ static struct entry next_step(struct serial *serial) {
   return step;
 }
 
-static void turn_begins(struct worker *worker, struct actor *actor, struct envelope *envelope, unsigned method) {
-  (void)worker, (void)actor, (void)envelope, (void)method; /* tb__serial_prepare has checked it */
-}
-
 static void turn_ends(struct worker *worker) {
   struct serial *serial = worker->seam_state;
   struct entry step;
@@ -110,7 +106,6 @@ static int64_t call(struct worker *worker, const tb_syscall *syscall, tb_io *io)
 }
 
 static const struct seam replay_seam = {
-    .turn_begins = turn_begins,
     .turn_ends = turn_ends,
     .actor_spawns = actor_spawns,
     .call = call,

@@ -179,7 +179,8 @@ static int64_t attend(struct recorder *recorder, bool tick) {
   if (drain->skipping && !recorder->snapshotter.criu.path)
     drain_give_up(drain, "");
   tell_of_gaps(recorder, &journal);
-  return snapshotter_poll(&recorder->snapshotter, &journal);
+  int64_t next = snapshotter_poll(&recorder->snapshotter, &journal), soon = tb__clock(CLOCK_MONOTONIC) + FLOOD_PERIOD;
+  return drain->flooded && !drain->over && soon < next ? soon : next;
 }
 
 static void follow_program(struct recorder *recorder) {

@@ -1,5 +1,6 @@
 #include "snapshot/requests.h"
 
+#include "core/heap.h"
 #include "core/scheduler.h"
 #include "core/source.h"
 #include "snapshot/clone.h"
@@ -18,6 +19,7 @@ int tb__serve_snapshots(void) {
       tb__tracing_tell(NOTE_CLONED, adopts_orphans ? CLONE_WOULD_SHOW : CLONE_SANITIZED, 0);
       continue;
     }
+    tb__heap_mend();
     int64_t start = tb__clock(CLOCK_MONOTONIC);
     if (!tb__safepoint_begin(buffers->patience)) {
       tb__tracing_tell(NOTE_BUSY, 0, 0);

@@ -46,7 +46,7 @@ support = static_library(
   dependencies: test_dependencies,
 )
 common = {
-  'depends': [turnback, hello, bank, chat, acmeair, acmeair_load, races, races_mended, subject, subject_shared, web, from_cpp, nosy_malloc, slow_disk],
+  'depends': [turnback, hello, bank, chat, acmeair, acmeair_load, races, races_mended, savina, subject, subject_shared, web, from_cpp, nosy_malloc, slow_disk],
   'env': {'TEST_BUILD': meson.project_build_root(), 'TEST_SOURCE': meson.project_source_root()},
   'timeout': 600,
 }
@@ -76,6 +76,10 @@ tests = [
   ['snapshot/test_rotation', 'plain'],
   ['snapshot/test_unpack', 'sanitized'],
   ['examples/test_acmeair', 'sanitized'],
+  ['examples/test_savina', 'sanitized'],
+  ['core/test_governor', 'sanitized'],
+  ['core/test_heap', 'sanitized'],
+  ['tracer/test_coder', 'sanitized'],
   ['examples/test_chat', 'sanitized'],
   ['core/test_http', 'sanitized'],
   ['core/test_sources', 'sanitized'],
@@ -108,6 +112,7 @@ foreach each : tests
   endif
 endforeach
 
+executable('bare', 'bench/bare.c', dependencies: internal_dep)
 foreach name : ['explore', 'memory', 'snapshot_size', 'travel']
   program = executable(name, 'bench' / name + '.c', c_args: handler_args, link_with: support, dependencies: test_dependencies)
   benchmark(name, program, kwargs: common)

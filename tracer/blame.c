@@ -17,13 +17,13 @@ static void blame(const struct worker *worker, enum blame kind) {
   if (!buffers)
     return;
   struct lane *lane = &buffers->lanes[worker->index];
-  uint32_t turn = atomic_load(&lane->progress) >> PROGRESS_TURNS_SHIFT;
+  uint64_t turn = worker_turns(worker);
   if (lane->blame && lane->blamed_turn == turn)
     return; /* a failed check goes on to abort */
   lane->blame = kind;
   lane->blamed_turn = turn;
   lane->blame_order = atomic_fetch_add(&buffers->blames, 1);
-  if (!(atomic_load(&lane->progress) & PROGRESS_IN_TURN))
+  if (!tb__tracing_in_turn(worker))
     return;
   memccpy(lane->blamed_actor, actor_name(actor_at(worker->envelope->slot)), 0, BLAMED_NAME_BYTES - 1);
   memccpy(lane->blamed_message, worker->envelope->message->name, 0, BLAMED_NAME_BYTES - 1);

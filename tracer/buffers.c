@@ -8,7 +8,6 @@
 #include <unistd.h>
 
 _Static_assert(sizeof(struct buffers) <= RING_BYTES, "the header takes the place of one ring");
-_Static_assert(RING_BYTES <= PROGRESS_HEAD_BITS, "a full ring is not mistaken for an empty one");
 
 bool tb__note_send(int socket, enum note_kind kind, pid_t pid, int64_t value, const char *text, int flags) {
   struct note note = {.kind = kind, .pid = pid, .value = value};

@@ -1,6 +1,6 @@
 /* The memory that a program shares with its recorder, and the notes that they send each other.
  *
- * Each worker has a lane: a ring of entries and a ring of data, which it fills and the recorder empties. The memory is
+ * Each worker has a lane: a ring of jots and a ring of data, which it fills and the recorder empties. The memory is
  * the recorder's, so what a worker has published is there even after SIGKILL. */
 #ifndef TRACER_BUFFERS_H
 #define TRACER_BUFFERS_H
@@ -14,7 +14,7 @@
 #define MODE_VARIABLE "TURNBACK_MODE"
 
 #define BLAMED_NAME_BYTES 256
-#define RING_BYTES ((size_t)2 << 20)
+#define RING_BYTES ((size_t)4 << 20)
 
 /* The high bits of a stamp are its tick. The recorder starts a new tick now and then, which levels the clocks. */
 #define TICK_SHIFT 28
@@ -46,18 +46,13 @@ static inline bool is_fatal(enum blame blame) {
   return blame != BLAME_NONE && blame != BLAME_HANG;
 }
 
-/* A worker's progress, in one word so that it is whole however the program dies. The counts wrap. */
-#define PROGRESS_HEAD_BITS ((UINT64_C(1) << 23) - 1) /* bytes of entries */
-#define PROGRESS_IN_TURN (UINT64_C(1) << 23)
-#define PROGRESS_REPEATS_SHIFT 24 /* turns like the last one, for which no entry is written yet */
-#define PROGRESS_REPEATS_MAX 255
-#define PROGRESS_TURNS_SHIFT 32 /* turns begun */
-
 struct lane {
   /* The worker's. Each store releases, and pairs with the recorder's load. */
-  _Alignas(CACHE_LINE) _Atomic uint64_t progress;
+  _Alignas(CACHE_LINE) _Atomic(struct jot *) jot_head; /* in its own mapping of the ring, which never fills up */
+  struct jot *jot_ring;
+  _Atomic uint64_t turns_while_stalled; /* all its turns, as of the last that it could not jot */
   _Atomic uint64_t data_head;
-  _Atomic uint64_t tick;            /* that of its latest subtrace */
+  _Atomic uint64_t tick;            /* that of its latest turn */
   _Atomic uint64_t turns_before[2]; /* by the tick's lowest bit: its turns in earlier ticks */
   _Atomic uint64_t turns_at_rest;
   /* The worker sets this and then reads `floor`; the recorder sets `floor` and then reads this. All four steps are
@@ -69,7 +64,8 @@ struct lane {
 
   /* Its latest turn to take a fatal signal or call exit, which it may have survived. Read after the program ends. */
   enum blame blame;
-  uint32_t blamed_turn, blame_order;
+  uint64_t blamed_turn;
+  uint32_t blame_order;
   char blamed_actor[BLAMED_NAME_BYTES], blamed_message[BLAMED_NAME_BYTES];
 
   /* The recorder's: how much it has taken. Its store pairs with the worker's load, and frees that room. */
@@ -102,7 +98,7 @@ struct buffers {
   _Atomic uint32_t request; /* a futex on which the main thread waits: enum request. It publishes `patience`. */
   int64_t patience;         /* how long to wait for a safepoint, in nanoseconds */
   _Atomic uint64_t cuts;    /* its store pairs with the recorder's load, and precedes all entries after the cut */
-  _Atomic uint64_t floor;   /* the recorder's: no subtrace that starts after this is seen has a lower stamp */
+  _Atomic uint64_t floor;   /* the recorder's: no turn that starts after this is seen has a lower stamp */
   /* A worker that gives up waiting for room adds one to `stalls`, before it publishes anything else. From then on it
    * only counts its turns, until a cut mends the lanes. `cuts` publishes `stalls_mended`. */
   _Atomic uint32_t stalls, stalls_mended;

@@ -1,11 +1,11 @@
 #include "tracer/drain.h"
 
-#include "tracer/entry.h"
-
 #include <errno.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
+#define JOTS_AT_ONCE 1024
+#define FLOOD_BYTES_A_TICK (RING_BYTES / 4)
 #define OVERWRITTEN "the program has overwritten its trace buffers"
 
 enum status drain_open(struct drain *drain, unsigned wanted_workers) {
@@ -28,9 +28,11 @@ void drain_start(struct drain *drain, struct sink *sink) {
 }
 
 void drain_close(struct drain *drain) {
-  for (unsigned i = 0; i < drain->workers; i++)
+  for (unsigned i = 0; i < drain->workers; i++) {
+    free(drain->lanes[i].entries);
     for (enum stream stream = 0; stream < STREAMS; stream++)
       tb__ring_unmap(drain->lanes[i].rings[stream]);
+  }
   if (drain->buffers)
     munmap(drain->buffers, sizeof *drain->buffers);
   tb__close_at(&drain->buffers_fd);
@@ -56,33 +58,68 @@ static void find_lanes(struct drain *drain) {
     drain_give_up(drain, OVERWRITTEN);
   while (drain->workers < workers && !drain->over) {
     unsigned i = drain->workers++;
+    drain->lanes[i].entries = tb__allocate(FRAME_BYTES_MAX + (JOTS_AT_ONCE + 2) * CODED_JOT_MAX);
     for (enum stream stream = 0; stream < STREAMS; stream++)
       if (!(drain->lanes[i].rings[stream] = tb__ring_map(drain->buffers_fd, i, stream)))
         drain_give_up(drain, "the recorder had no memory for the trace buffers");
   }
 }
 
-/* Entries first: the data of every entry that is seen is then seen too. */
+/* Jots first: the data of every jot that is seen is then seen too. */
 static void look_at(struct drain *drain, unsigned worker) {
   struct drain_lane *lane = &drain->lanes[worker];
   const struct lane *shared = &drain->buffers->lanes[worker];
-  lane->progress = atomic_load_explicit(&shared->progress, memory_order_acquire);
-  lane->heads[STREAM_ENTRIES] += (lane->progress - lane->heads[STREAM_ENTRIES]) & PROGRESS_HEAD_BITS;
-  lane->turns += (uint32_t)((lane->progress >> PROGRESS_TURNS_SHIFT) - lane->turns);
+  lane->turns_while_stalled = atomic_load_explicit(&shared->turns_while_stalled, memory_order_acquire);
+  uintptr_t place =
+      (uintptr_t)atomic_load_explicit(&shared->jot_head, memory_order_acquire) - (uintptr_t)shared->jot_ring;
+  lane->heads[STREAM_ENTRIES] += (place - lane->heads[STREAM_ENTRIES]) % RING_BYTES;
   lane->heads[STREAM_DATA] = atomic_load_explicit(&shared->data_head, memory_order_acquire);
 }
 
-static void take(struct drain *drain, unsigned worker, const uint64_t heads[STREAMS]) {
+/* All that are coded, or else only a full frame. */
+static void write_entries(struct drain *drain, unsigned worker, bool all) {
   struct drain_lane *lane = &drain->lanes[worker];
-  for (enum stream stream = 0; stream < STREAMS; stream++) {
-    uint64_t tail = lane->tails[stream], head = heads[stream];
-    if (head - tail > RING_BYTES)
-      drain_give_up(drain, OVERWRITTEN);
-    if (!drain->skipping)
-      encoder_append(&drain->encoder, worker, stream, lane->rings[stream] + tail % RING_BYTES, head - tail);
-    lane->tails[stream] = head;
-    atomic_store_explicit(&drain->buffers->lanes[worker].tails[stream], head, memory_order_release);
-  }
+  if (all)
+    lane->entry_bytes = (size_t)(coder_settle(&lane->coder, lane->entries + lane->entry_bytes) - lane->entries);
+  size_t size = all ? lane->entry_bytes : lane->entry_bytes / FRAME_BYTES_MAX * FRAME_BYTES_MAX;
+  if (!size)
+    return;
+  if (!drain->skipping)
+    encoder_append(&drain->encoder, worker, STREAM_ENTRIES, lane->entries, size);
+  memmove(lane->entries, lane->entries + size, lane->entry_bytes -= size);
+}
+
+/* The last jot is not given back, since its turn may yet end. */
+static void take_jots(struct drain *drain, unsigned worker, uint64_t head) {
+  struct drain_lane *lane = &drain->lanes[worker];
+  uint64_t *tail = &lane->tails[STREAM_ENTRIES];
+  do {
+    size_t count = smaller((head - *tail) / sizeof(struct jot), JOTS_AT_ONCE);
+    const struct jot *last = (const struct jot *)(lane->rings[STREAM_ENTRIES] + (*tail - sizeof *last) % RING_BYTES);
+    uint8_t *end = coder_code(&lane->coder, last + 1, count, lane->entries + lane->entry_bytes, &lane->turns);
+    if (!end)
+      return drain_give_up(drain, OVERWRITTEN);
+    lane->entry_bytes = (size_t)(end - lane->entries);
+    if ((*tail += count * sizeof *last))
+      atomic_store_explicit(&drain->buffers->lanes[worker].tails[STREAM_ENTRIES], *tail - sizeof *last,
+                            memory_order_release);
+    write_entries(drain, worker, false);
+  } while (*tail < head);
+}
+
+static void take(struct drain *drain, unsigned worker, const uint64_t shared_heads[STREAMS]) {
+  struct drain_lane *lane = &drain->lanes[worker];
+  uint64_t jot_head = shared_heads[STREAM_ENTRIES], head = shared_heads[STREAM_DATA], tail = lane->tails[STREAM_DATA];
+  uint64_t jot_bytes = jot_head - lane->tails[STREAM_ENTRIES];
+  if (head - tail > RING_BYTES || jot_bytes > RING_BYTES || jot_bytes % sizeof(struct jot))
+    drain_give_up(drain, OVERWRITTEN);
+  if (drain->over)
+    return;
+  if (!drain->skipping)
+    encoder_append(&drain->encoder, worker, STREAM_DATA, lane->rings[STREAM_DATA] + tail % RING_BYTES, head - tail);
+  lane->tails[STREAM_DATA] = head;
+  atomic_store_explicit(&drain->buffers->lanes[worker].tails[STREAM_DATA], head, memory_order_release);
+  take_jots(drain, worker, jot_head);
 }
 
 uint64_t drain_turns_begun(const struct drain *drain) {
@@ -95,8 +132,10 @@ uint64_t drain_turns_begun(const struct drain *drain) {
 /* `mark->counts` holds each worker's turns since the run began. */
 static void write_mark(struct drain *drain, struct mark *mark) {
   mark->workers = drain->workers;
-  for (unsigned i = 0; i < drain->workers; i++)
+  for (unsigned i = 0; i < drain->workers; i++) {
+    write_entries(drain, i, true);
     mark->counts[i] -= smaller(mark->counts[i], drain->lanes[i].turns_at_cut);
+  }
   mark->since = drain->tick_time;
   mark->time = drain->tick_time = (int64_t)larger(tb__clock(CLOCK_REALTIME), drain->tick_time);
   mark->turns_begun = drain->turns_marked = drain_turns_begun(drain);
@@ -110,9 +149,11 @@ static void write_mark(struct drain *drain, struct mark *mark) {
 static void follow_cut(struct drain *drain) {
   struct mark mark = {.kind = MARK_SEALED, .workers = drain->workers};
   for (unsigned i = 0; i < drain->workers; i++) {
-    drain->lanes[i].turns = mark.counts[i] = drain->buffers->lanes[i].cut_turns; /* a long stall may have wrapped it */
     look_at(drain, i);
     take(drain, i, drain->buffers->lanes[i].cut_heads);
+    write_entries(drain, i, true);
+    drain->lanes[i].coder = (struct coder){0};
+    drain->lanes[i].turns = mark.counts[i] = drain->buffers->lanes[i].cut_turns;
   }
   drain->cuts++;
   uint64_t next_turn = mark_turns(&mark) + 1;
@@ -150,8 +191,16 @@ static void empty_lanes(struct drain *drain) {
     follow_cut(drain);
   }
   notice_stalls(drain, atomic_load(&drain->buffers->stalls));
-  for (unsigned i = 0; i < drain->workers; i++)
-    take(drain, i, drain->lanes[i].heads);
+  int64_t now = tb__clock(CLOCK_MONOTONIC);
+  uint64_t bytes = 0;
+  for (unsigned i = 0; i < drain->workers; i++) {
+    struct drain_lane *lane = &drain->lanes[i];
+    bytes = larger(bytes, lane->heads[STREAM_ENTRIES] - lane->tails[STREAM_ENTRIES]);
+    take(drain, i, lane->heads);
+    lane->turns = larger(lane->turns, lane->turns_while_stalled);
+  }
+  drain->flooded = !drain->over && bytes * TICK_PERIOD > FLOOD_BYTES_A_TICK * (uint64_t)(now - drain->emptied_at);
+  drain->emptied_at = now;
 }
 
 void drain_empty(struct drain *drain) {
@@ -227,9 +276,9 @@ static void order_unfinished(const struct drain *drain, struct mark *mark) {
   uint64_t ranks[WORKERS_MAX];
   for (unsigned i = 0; i < drain->workers; i++) {
     const struct lane *lane = &drain->buffers->lanes[i];
-    if (!(drain->lanes[i].progress & PROGRESS_IN_TURN))
+    if (!drain->lanes[i].coder.in_turn)
       continue;
-    bool blamed = lane->blame && lane->blame <= BLAME_CHECK && lane->blamed_turn == (uint32_t)drain->lanes[i].turns;
+    bool blamed = lane->blame && lane->blame <= BLAME_CHECK && lane->blamed_turn == drain->lanes[i].turns;
     bool same_turn = drain->lanes[i].turns == drain->lanes[i].turns_when_timed;
     ranks[i] = blamed ? UINT64_MAX - lane->blame_order : same_turn ? 1 + (uint64_t)drain->lanes[i].time_in_turn : 0;
     unsigned at = mark->unfinished_count++;
@@ -251,14 +300,8 @@ void drain_finish(struct drain *drain) {
   struct mark mark = {.kind = MARK_ENDED, .ending = atomic_load(&drain->buffers->ending)};
   if (mark.ending > ENDING_UNSTARTED)
     drain_give_up(drain, OVERWRITTEN);
-  for (unsigned i = 0; i < drain->workers && !drain->skipping; i++) {
+  for (unsigned i = 0; i < drain->workers && !drain->skipping; i++)
     mark.counts[i] = drain->lanes[i].turns;
-    struct entry run = {.kind = ENTRY_REPEAT};
-    run.count = drain->lanes[i].progress >> PROGRESS_REPEATS_SHIFT & PROGRESS_REPEATS_MAX;
-    uint8_t bytes[ENTRY_MAX];
-    size_t size = run.count ? (size_t)(entry_encode(bytes, &(struct entry_context){0}, run) - bytes) : 0;
-    encoder_append(&drain->encoder, i, STREAM_ENTRIES, bytes, size);
-  }
   order_unfinished(drain, &mark);
   write_mark(drain, &mark);
   if (atomic_load(&drain->buffers->loss) == LOSS_SECOND_RUN)

@@ -2,15 +2,20 @@
 #ifndef TRACER_DRAIN_H
 #define TRACER_DRAIN_H
 
+#include "tracer/coder.h"
 #include "tracer/encoder.h"
 
 #define TICK_PERIOD (50 * MILLISECOND)
+#define FLOOD_PERIOD MILLISECOND
 
 struct drain_lane {
   uint8_t *rings[STREAMS];
   uint64_t heads[STREAMS], tails[STREAMS];
-  uint64_t progress, turns; /* as last seen */
-  uint64_t turns_at_cut;    /* before this segment */
+  uint64_t turns, turns_while_stalled; /* as last seen */
+  struct coder coder;
+  uint8_t *entries; /* coded, and not yet in a frame */
+  size_t entry_bytes;
+  uint64_t turns_at_cut; /* before this segment */
   uint64_t turns_when_timed;
   int64_t time_in_turn;
 };
@@ -20,12 +25,13 @@ struct drain {
   struct buffers *buffers;
   struct encoder encoder;
   bool skipping;    /* what the workers write is thrown away, until the next cut */
+  bool flooded;     /* empty it again within FLOOD_PERIOD, so that no worker has to ask */
   bool over;        /* for good */
   uint32_t stalls;  /* those from before this segment */
   unsigned workers; /* 0 until the run starts */
   uint64_t cuts, tick;
   uint64_t turns_marked, turns_firm;
-  int64_t tick_time, longest_turn;
+  int64_t tick_time, longest_turn, emptied_at;
   int64_t timed_at, time_outside_run;
   int64_t oldest_turn; /* for how long some turn has been running, as of the last tick */
   struct drain_lane lanes[WORKERS_MAX];

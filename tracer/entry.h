@@ -30,7 +30,7 @@ struct entry {
     uint64_t actor, child, sender, data_size, output_size, count, checksum;
   };
   union {
-    uint64_t stamp;    /* subtrace */
+    uint64_t step;     /* subtrace: how far its first turn's stamp is above that of the worker's last turn */
     uint64_t resolver; /* promise message */
     uint64_t hash;     /* call: 16 bits, of its name and input */
   };
@@ -42,9 +42,9 @@ struct entry {
   };
 };
 
-/* What ids and stamps are coded against. Zero at the start of a segment. */
+/* What ids are coded against. Zero at the start of a segment. */
 struct entry_context {
-  uint64_t actor, stamp, child;
+  uint64_t actor, child;
 };
 
 #define ENTRY_KIND_BITS 0x07
@@ -63,13 +63,10 @@ static inline uint8_t *put_header(uint8_t *at, enum entry_kind kind, bool flag, 
 static inline __attribute__((always_inline)) uint8_t *entry_encode(uint8_t *at, struct entry_context *context,
                                                                    struct entry entry) {
   switch (entry.kind) {
-  case ENTRY_SUBTRACE: {
-    uint64_t step = entry.stamp - context->stamp, move = zigzag(entry.actor - context->actor);
+  case ENTRY_SUBTRACE:
+    at = put_header(at, entry.kind, entry.step != 1, zigzag(entry.actor - context->actor));
     context->actor = entry.actor;
-    context->stamp = entry.stamp;
-    at = put_header(at, entry.kind, step != 1, move);
-    return step != 1 ? put_varint(at, step) : at;
-  }
+    return entry.step != 1 ? put_varint(at, entry.step) : at;
   case ENTRY_SPAWN:
     at = put_header(at, entry.kind, false, zigzag(entry.child - context->child));
     context->child = entry.child;
@@ -110,7 +107,7 @@ static inline const uint8_t *entry_decode(const uint8_t *at, struct entry_contex
   switch (entry->kind) {
   case ENTRY_SUBTRACE:
     entry->actor = context->actor += unzigzag(id);
-    entry->stamp = context->stamp += header & ENTRY_FLAG ? get_varint(&at) : 1;
+    entry->step = header & ENTRY_FLAG ? get_varint(&at) : 1;
     return at;
   case ENTRY_PROMISE_MESSAGE:
     entry->resolver = context->actor + unzigzag(id);

@@ -9,4 +9,4 @@ library_sources += files(
   'tracing.c',
   'wire.c',
 )
-command_sources += files('drain.c', 'encoder.c')
+command_sources += files('coder.c', 'drain.c', 'encoder.c')

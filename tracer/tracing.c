@@ -3,11 +3,15 @@
 #include "tracer/blame.h"
 #include "tracer/contents.h"
 #include "tracer/identity.h"
+#include "tracer/jots.h"
 
 #include <errno.h>
 
+/* A worker looks at the recorder after so many bytes. That polls while the flow is heavy, and is told only if it lags.
+ */
+#define STRIDE_BYTES (RING_BYTES / 16)
 #define NOTIFY_BYTES (RING_BYTES / 4)
-#define HOOK_BYTES_MAX ((size_t)4 * ENTRY_MAX) /* no hook writes more entries than this */
+#define HOOK_BYTES_MAX (16 * sizeof(struct jot)) /* no hook writes more, nor do a quick turn and its end */
 
 /* A worker waits about two seconds for a recorder that makes no room. Then it goes on unrecorded, until the next cut.
  */
@@ -16,18 +20,15 @@
 
 struct ring {
   uint8_t *bytes;
-  uint64_t head;
+  uint64_t head;  /* for jots: of the ring's start, as the jotter's pointer goes by it */
   uint64_t limit; /* writing may go up to here without a look at the recorder */
 };
 
 /* One worker's. At a safepoint, the main thread's. */
 struct pen {
   _Alignas(CACHE_LINE) struct lane *lane;
-  const _Atomic uint64_t *floor;
   struct ring rings[STREAMS];
-  struct entry_context context;
-  uint64_t turns, repeats, tick, sent;
-  uint64_t last_sender, last_method; /* of the subtrace's last turn, if that was a plain message; else 0 */
+  uint64_t tick;
   bool checksums;
   bool stalled;           /* it only counts turns */
   struct writer external; /* the data of this turn's message, if that is external */
@@ -40,15 +41,20 @@ static bool is_trace_broken(void) {
   return atomic_load(&buffers->loss) || atomic_load(&buffers->stalls) != atomic_load(&buffers->stalls_mended);
 }
 
-static bool wait_for_room(struct pen *pen, enum stream stream, size_t size) {
-  struct ring *ring = &pen->rings[stream];
-  uint64_t last_tail = 0;
+static uint64_t head_of(const struct worker *worker, enum stream stream) {
+  const struct ring *ring = &((const struct pen *)worker->seam_state)->rings[stream];
+  return ring->head + (stream == STREAM_ENTRIES ? (uint64_t)((uint8_t *)worker->jotter.at - ring->bytes) : 0);
+}
+
+static bool wait_for_room(struct worker *worker, enum stream stream, size_t size) {
+  struct pen *pen = worker->seam_state;
+  uint64_t head = head_of(worker, stream), last_tail = 0;
   for (unsigned naps = 0; naps < STALL_NAPS && !is_trace_broken(); naps++) {
     uint64_t tail = atomic_load_explicit(&pen->lane->tails[stream], memory_order_acquire);
-    if (ring->head - tail >= NOTIFY_BYTES && naps % 64 == 0 && !tb__tracing_tell(NOTE_LOOK, 0, 0))
+    if (head - tail >= NOTIFY_BYTES && naps % 64 == 0 && !tb__tracing_tell(NOTE_LOOK, 0, 0))
       return false;
-    if (ring->head + size <= tail + RING_BYTES) {
-      ring->limit = smaller(tail + RING_BYTES, ring->head + size + NOTIFY_BYTES);
+    if (head + size < tail + RING_BYTES) {
+      pen->rings[stream].limit = smaller(tail + RING_BYTES - 1, head + size + STRIDE_BYTES);
       return true;
     }
     if (tail != last_tail)
@@ -62,9 +68,10 @@ static bool wait_for_room(struct pen *pen, enum stream stream, size_t size) {
 static __attribute__((noinline)) bool make_room(struct worker *worker, enum stream stream, size_t size) {
   struct pen *pen = worker->seam_state;
   int error = errno;
-  if (!pen->stalled && !wait_for_room(pen, stream, size)) {
+  if (!pen->stalled && !wait_for_room(worker, stream, size)) {
     pen->stalled = true;
     pen->rings[STREAM_ENTRIES].limit = pen->rings[STREAM_DATA].limit = 0;
+    worker->jotter.limit = NULL;
     atomic_fetch_add(&tb__tracing.buffers->stalls, 1);
   }
   if (pen->stalled && atomic_load(&tb__tracing.buffers->loss)) {
@@ -75,35 +82,17 @@ static __attribute__((noinline)) bool make_room(struct worker *worker, enum stre
   return !pen->stalled;
 }
 
-/* False if the worker has stalled. `size` is at most NOTIFY_BYTES. */
+/* False if the worker has stalled. `size` is at most STRIDE_BYTES. */
 static inline bool has_room(struct worker *worker, enum stream stream, size_t size) {
   const struct ring *ring = &((struct pen *)worker->seam_state)->rings[stream];
-  return LIKELY(ring->head + size <= ring->limit) || make_room(worker, stream, size);
-}
-
-static inline __attribute__((always_inline)) void put(struct pen *pen, struct entry entry) {
-  struct ring *ring = &pen->rings[STREAM_ENTRIES];
-  uint8_t *at = ring->bytes + ring->head % RING_BYTES;
-  ring->head += (uint64_t)(entry_encode(at, &pen->context, entry) - at);
-}
-
-static inline void put_repeats(struct pen *pen) {
-  if (pen->repeats)
-    put(pen, (struct entry){.kind = ENTRY_REPEAT, .count = pen->repeats});
-  pen->repeats = 0;
-}
-
-static inline void publish(struct pen *pen, bool in_turn) {
-  uint64_t progress = (pen->rings[STREAM_ENTRIES].head & PROGRESS_HEAD_BITS) | (in_turn ? PROGRESS_IN_TURN : 0) |
-                      pen->repeats << PROGRESS_REPEATS_SHIFT | pen->turns << PROGRESS_TURNS_SHIFT;
-  atomic_store_explicit(&pen->lane->progress, progress, memory_order_release);
+  return LIKELY(head_of(worker, stream) + size <= ring->limit) || make_room(worker, stream, size);
 }
 
 static bool put_data(struct worker *worker, const void *data, size_t size) {
   struct pen *pen = worker->seam_state;
   struct ring *ring = &pen->rings[STREAM_DATA];
   for (size_t done = 0, part; done < size; done += part) {
-    part = smaller(size - done, NOTIFY_BYTES);
+    part = smaller(size - done, STRIDE_BYTES);
     if (!has_room(worker, STREAM_DATA, part))
       return false;
     memcpy(ring->bytes + ring->head % RING_BYTES, (const uint8_t *)data + done, part);
@@ -113,43 +102,52 @@ static bool put_data(struct worker *worker, const void *data, size_t size) {
   return true;
 }
 
-/* Tells the recorder that this worker's earlier ticks are complete. */
-static void enter_tick(struct pen *pen, uint64_t tick) {
-  publish(pen, false);
-  pen->tick = tick;
-  atomic_store_explicit(&pen->lane->turns_before[tick & 1], pen->turns, memory_order_release);
-  atomic_store_explicit(&pen->lane->tick, tick, memory_order_release);
-}
-
-static inline void start_subtrace(struct worker *worker, struct actor *actor, uint64_t id, uint64_t cause) {
+/* Lets the worker jot by itself as far as there is room, and its stamps stay within the tick. */
+static void lend_ring(struct worker *worker) {
   struct pen *pen = worker->seam_state;
-  uint64_t stamp = larger(larger(worker->stamp, actor->stamp), cause) + 1;
-  worker->stamp = actor->stamp = stamp;
-  put_repeats(pen);
-  if (UNLIKELY(stamp >> TICK_SHIFT != pen->tick))
-    enter_tick(pen, stamp >> TICK_SHIFT);
-  put(pen, (struct entry){.kind = ENTRY_SUBTRACE, .actor = id, .stamp = stamp});
-  pen->last_sender = 0;
+  struct ring *ring = &pen->rings[STREAM_ENTRIES];
+  if ((uint8_t *)(worker->jotter.at - 1) >= ring->bytes + RING_BYTES) {
+    worker->jotter.at = (struct jot *)((uint8_t *)worker->jotter.at - RING_BYTES);
+    ring->head += RING_BYTES;
+  }
+  uint64_t head = head_of(worker, STREAM_ENTRIES) + HOOK_BYTES_MAX;
+  uint64_t room = (larger(ring->limit, head) - head) / sizeof(struct jot);
+  uint64_t stamps = ((pen->tick + 1) << TICK_SHIFT) - 1 - worker->stamp;
+  worker->jotter.limit = pen->checksums ? NULL : worker->jotter.at + smaller(room, stamps);
 }
 
-static inline void put_message(struct pen *pen, const struct actor *actor, const struct envelope *envelope,
-                               unsigned method) {
-  bool direct = envelope->kind == ENVELOPE_DIRECT;
-  if (direct && envelope->sender == pen->last_sender && method == pen->last_method) {
-    if (UNLIKELY(pen->repeats == PROGRESS_REPEATS_MAX))
-      put_repeats(pen);
-    pen->repeats++;
-    return;
+/* Gives the turn its stamp, and returns how far that is above the last. */
+static uint64_t advance_stamp(struct worker *worker, struct actor *actor, const struct envelope *envelope) {
+  struct pen *pen = worker->seam_state;
+  uint64_t last = worker->stamp, cause = larger(envelope->stamp, atomic_load(worker->jotter.floor));
+  worker->stamp = actor->stamp = larger(larger(last, actor->stamp), cause) + 1;
+  if (UNLIKELY(worker->stamp >> TICK_SHIFT != pen->tick)) { /* the recorder may take its earlier ticks as complete */
+    pen->tick = worker->stamp >> TICK_SHIFT;
+    atomic_store_explicit(&pen->lane->turns_before[pen->tick & 1], worker_turns(worker) - 1, memory_order_release);
+    atomic_store_explicit(&pen->lane->tick, pen->tick, memory_order_release);
   }
-  put_repeats(pen);
-  pen->last_sender = direct && !pen->checksums ? envelope->sender : 0;
-  pen->last_method = method;
-  if (LIKELY(direct))
-    put(pen, (struct entry){.kind = ENTRY_MESSAGE, .sender = envelope->sender, .method = method});
-  else if (envelope_has_route(envelope))
-    put(pen, promise_message_entry(actor, envelope, method));
-  else
-    put(pen, (struct entry){.kind = ENTRY_EXTERNAL, .data_size = pen->external.size, .method = method});
+  return worker->stamp - last;
+}
+
+static struct jot *jot_message(struct jot *at, const struct pen *pen, const struct actor *actor,
+                               const struct envelope *envelope, unsigned method) {
+  if (envelope->kind == ENVELOPE_DIRECT && (envelope->receiver | envelope->sender) <= UINT32_MAX &&
+      method <= UINT8_MAX) {
+    *at++ = (struct jot){envelope->receiver, envelope->sender, .tag = JOT_MESSAGE | method << 8};
+    return at;
+  }
+  *at++ = jot_of(JOT_OPERAND, envelope->receiver);
+  *at++ = jot_of(JOT_OPERAND, method);
+  if (!envelope_has_route(envelope)) {
+    *at++ = envelope->kind == ENVELOPE_DIRECT ? jot_of(JOT_DIRECT, envelope->sender)
+                                              : jot_of(JOT_EXTERNAL, pen->external.size);
+    return at;
+  }
+  struct entry entry = promise_message_entry(actor, envelope, method);
+  *at++ = jot_of(JOT_OPERAND, entry.resolver);
+  *at++ = jot_of(JOT_OPERAND, entry.ordinal);
+  *at++ = jot_of(JOT_PROMISE, entry.sender);
+  return at;
 }
 
 static bool put_external_data(struct worker *worker, struct envelope *envelope) {
@@ -162,40 +160,49 @@ static void turn_begins(struct worker *worker, struct actor *actor, struct envel
   struct pen *pen = worker->seam_state;
   if ((UNLIKELY(envelope->kind == ENVELOPE_EXTERNAL) && !put_external_data(worker, envelope)) ||
       !has_room(worker, STREAM_ENTRIES, HOOK_BYTES_MAX)) {
-    pen->turns++;
-    publish(pen, false);
+    atomic_store_explicit(&pen->lane->turns_while_stalled, worker_turns(worker), memory_order_release);
     return;
   }
-  uint64_t cause = larger(envelope->stamp, atomic_load(pen->floor));
-  if (envelope->receiver != pen->context.actor || cause >= worker->stamp || actor->stamp != worker->stamp)
-    start_subtrace(worker, actor, envelope->receiver, cause);
-  put_message(pen, actor, envelope, method);
+  struct jot *at = worker->jotter.at;
+  uint64_t step = advance_stamp(worker, actor, envelope);
+  if (step != 1)
+    *at++ = jot_of(JOT_STEP, step);
+  at = jot_message(at, pen, actor, envelope, method);
   if (UNLIKELY(pen->checksums))
-    put(pen, (struct entry){.kind = ENTRY_CHECKSUM, .checksum = tb__contents_checksum(envelope)});
-  pen->turns++;
-  publish(pen, true);
+    *at++ = jot_of(JOT_CHECKSUM, tb__contents_checksum(envelope));
+  jot_publish(&worker->jotter, at);
+  lend_ring(worker);
 }
 
-static inline __attribute__((always_inline)) bool put_in_turn(struct worker *worker, struct entry entry) {
-  if (!has_room(worker, STREAM_ENTRIES, HOOK_BYTES_MAX))
-    return false;
-  put_repeats(worker->seam_state);
-  put(worker->seam_state, entry);
-  return true;
+/* A turn may go on for a whole ring, or more. */
+static inline void jot_in_turn(struct worker *worker, struct jot jot) {
+  struct jotter *jotter = &worker->jotter;
+  if (UNLIKELY((uintptr_t)jotter->at >= (uintptr_t)jotter->limit)) {
+    if (!has_room(worker, STREAM_ENTRIES, HOOK_BYTES_MAX))
+      return;
+    lend_ring(worker);
+  }
+  *jotter->at = jot;
+  jot_publish(jotter, jotter->at + 1);
 }
 
 static void turn_ends(struct worker *worker) {
-  struct pen *pen = worker->seam_state;
-  if (worker->sent != pen->sent && !put_in_turn(worker, (struct entry){.kind = ENTRY_SENT, .count = worker->sent}))
-    return;
-  pen->sent = worker->sent;
-  publish(pen, false);
+  struct jot count = jot_of(JOT_SENT, worker->sent);
+  atomic_init(&count.end, 1);
+  if (worker->sent > JOT_SENT_MAX)
+    jot_in_turn(worker, count);
+  else if (!((struct pen *)worker->seam_state)->stalled)
+    jot_end(&worker->jotter, worker->sent);
+}
+
+bool tb__tracing_in_turn(const struct worker *worker) {
+  return worker->seam && !((const struct pen *)worker->seam_state)->stalled && head_of(worker, STREAM_ENTRIES) &&
+         !atomic_load(&worker->jotter.at[-1].end);
 }
 
 static uint64_t actor_spawns(struct worker *worker, struct actor *actor, uint64_t id) {
   (void)actor;
-  if (put_in_turn(worker, (struct entry){.kind = ENTRY_SPAWN, .child = id}))
-    publish(worker->seam_state, true);
+  jot_in_turn(worker, jot_of(JOT_SPAWN, id));
   return id;
 }
 
@@ -205,19 +212,12 @@ static int64_t call(struct worker *worker, const tb_syscall *syscall, tb_io *io)
   if (UNLIKELY(!worker->seam))
     return value; /* `perform` forked, and this is the child */
   uint8_t result[RESULT_HEAD_MAX], *end = put_result_head(result, worker->actor, value, errno, io);
+  struct jot jot = jot_of(JOT_CALL, io->output_size << 16 | hash);
+  jot.method = syscall->simulate != NULL;
   if (put_data(worker, result, (size_t)(end - result)) &&
-      put_data(worker, tb_blob_data(io->blob), tb_blob_size(io->blob)) &&
-      put_data(worker, io->output, io->output_size) && put_in_turn(worker, call_entry(syscall, io, hash)))
-    publish(worker->seam_state, true);
+      put_data(worker, tb_blob_data(io->blob), tb_blob_size(io->blob)) && put_data(worker, io->output, io->output_size))
+    jot_in_turn(worker, jot);
   return value;
-}
-
-/* Writes out a folded run, so that the lane's bytes hold all of its turns. Between turns only. */
-static void settle(struct worker *worker) {
-  if (!worker->seam || !has_room(worker, STREAM_ENTRIES, HOOK_BYTES_MAX))
-    return;
-  put_repeats(worker->seam_state);
-  publish(worker->seam_state, false);
 }
 
 static void worker_wakes(struct worker *worker) {
@@ -227,8 +227,7 @@ static void worker_wakes(struct worker *worker) {
 
 static void worker_rests(struct worker *worker) {
   struct pen *pen = worker->seam_state;
-  settle(worker);
-  atomic_store(&pen->lane->turns_at_rest, pen->turns);
+  atomic_store(&pen->lane->turns_at_rest, worker_turns(worker));
   atomic_store(&pen->lane->awake, false);
 }
 
@@ -264,11 +263,14 @@ static enum loss open_pens(void) {
   if (!(pens = aligned_alloc(CACHE_LINE, tb__runtime.worker_count * sizeof *pens)))
     return LOSS_NO_MEMORY;
   for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
-    pens[i] = (struct pen){.lane = &buffers->lanes[i], .floor = &buffers->floor, .checksums = buffers->checksums};
+    pens[i] = (struct pen){.lane = &buffers->lanes[i], .checksums = buffers->checksums};
     for (enum stream stream = 0; stream < STREAMS; stream++)
       if (!(pens[i].rings[stream].bytes = tb__ring_map(tb__tracing.buffers_fd, i, stream)))
         return LOSS_NO_MEMORY;
+    struct jot *jots = buffers->lanes[i].jot_ring = (struct jot *)pens[i].rings[STREAM_ENTRIES].bytes;
     tb__runtime.workers[i].seam_state = &pens[i];
+    tb__runtime.workers[i].jotter = (struct jotter){.publish = &buffers->lanes[i].jot_head, .floor = &buffers->floor};
+    jot_publish(&tb__runtime.workers[i].jotter, jots);
   }
   return LOSS_NONE;
 }
@@ -290,20 +292,15 @@ const struct seam *tb__tracing_begin(void) {
 void tb__tracing_cut(void) {
   struct worker *workers = tb__runtime.workers;
   uint64_t level = 0;
-  for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
-    settle(&workers[i]);
+  for (unsigned i = 0; i < tb__runtime.worker_count; i++)
     level = larger(level, workers[i].stamp);
-  }
   for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
-    struct pen *pen = &pens[i];
-    workers[i].stamp = level;
-    pen->context = (struct entry_context){0};
-    pen->sent = pen->repeats = 0;
-    pen->stalled = false;
-    publish(pen, false);
-    pen->lane->cut_turns = pen->turns;
+    workers[i].stamp = level; /* which may be in another tick */
+    workers[i].jotter.limit = NULL;
+    pens[i].stalled = false;
+    pens[i].lane->cut_turns = worker_turns(&workers[i]);
     for (enum stream stream = 0; stream < STREAMS; stream++)
-      pen->lane->cut_heads[stream] = pen->rings[stream].head;
+      pens[i].lane->cut_heads[stream] = head_of(&workers[i], stream);
   }
   atomic_store(&tb__tracing.buffers->stalls_mended, atomic_load(&tb__tracing.buffers->stalls));
   atomic_fetch_add(&tb__tracing.buffers->cuts, 1);

@@ -35,4 +35,7 @@ bool tb__tracing_tell(enum note_kind kind, pid_t pid, int64_t value);
 /* Gives up recording for good, and tells the recorder why. The program goes on. */
 void tb__tracing_lose(enum loss loss);
 
+/* Whether the worker's last jot belongs to a turn that has not ended. Safe in a signal handler on its thread. */
+bool tb__tracing_in_turn(const struct worker *worker);
+
 #endif

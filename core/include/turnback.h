@@ -98,6 +98,9 @@ TB_API int tb_run(const tb_class *actor_class, const void *state, const tb_optio
 /* Makes tb_run return `code` once the turns in progress end. Messages not yet handled are dropped. */
 TB_API void tb_exit(int code);
 
+/* From main: how many turns the last tb_run has had. */
+TB_API uint64_t tb_turn_count(void);
+
 /* Asks the recorder for a snapshot soon after this turn: after a slow start, say. Does nothing when unrecorded. */
 TB_API void tb_snapshot(void);
 
@@ -199,6 +202,13 @@ TB_API const void *tb_blob_data(const tb_blob *blob);
 TB_API size_t tb_blob_size(const tb_blob *blob);
 TB_API tb_blob *tb_blob_keep(tb_blob *blob);
 TB_API void tb_blob_drop(tb_blob *blob); /* at once, as free would */
+
+/* ---- The actor heap, where states and messages are too. Past its first megabytes it is on huge pages, which keep a
+ * snapshot's pause short. Both also work in `destroy`. ---- */
+
+/* As malloc and free, but running out aborts. What is not freed goes when tb_run returns. */
+TB_API void *tb_alloc(size_t size) __attribute__((malloc, alloc_size(1), returns_nonnull));
+TB_API void tb_free(void *memory);
 
 /* ---- System calls: how a turn reads the outside world, so that replay can give it the same answers. ---- */
 

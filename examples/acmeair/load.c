@@ -12,7 +12,7 @@
 
 #define USAGE                                                                                                \
   "usage: acmeair-load --port N [--connections 16] [--requests 10000] [--seconds 600] [--customers 10000]\n" \
-  "                    [--transcript FILE]\n"                                                                \
+  "                    [--rate PER_SECOND] [--transcript FILE]\n"                                            \
   "Stops at whichever limit comes first, prints a summary in JSON, and exits with 1 if any request failed.\n"
 
 #define CONNECTIONS_MAX 512
@@ -23,7 +23,7 @@
 static struct {
   int port, connections, customers;
   uint64_t requests;
-  double deadline;
+  double deadline, rate;
   FILE *transcript;
 } plan = {.port = -1, .connections = 16, .customers = 10000, .requests = 10000};
 
@@ -39,6 +39,7 @@ struct visitor {
   json_t *json; /* the last reply, if that was JSON */
   float *latencies;
   size_t count;
+  double due; /* its next request, if there is a rate */
 };
 
 static double now(void) {
@@ -58,6 +59,15 @@ static bool expect(struct visitor *visitor, bool holds, const char *what) {
   return holds;
 }
 
+/* Requests come at random, as those of many customers do. */
+static void keep_pace(struct visitor *visitor) {
+  visitor->due =
+      (visitor->due > 0 ? visitor->due : now()) + pick(visitor, 2001) / 1000.0 * plan.connections / plan.rate;
+  struct timespec due = {(time_t)visitor->due};
+  due.tv_nsec = (long)((visitor->due - (double)due.tv_sec) * 1e9);
+  clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &due, NULL);
+}
+
 /* `form` is a format for the body, or NULL for a GET. If the path ends with a slash, the user's id follows. */
 static __attribute__((format(printf, 3, 4))) bool request(struct visitor *visitor, const char *path, const char *form,
                                                           ...) {
@@ -71,6 +81,8 @@ static __attribute__((format(printf, 3, 4))) bool request(struct visitor *visito
   snprintf(visitor->path, sizeof visitor->path, "%s%s", path, path[strlen(path) - 1] == '/' ? visitor->user : "");
 
   struct client *client = &visitor->client;
+  if (plan.rate > 0)
+    keep_pace(visitor);
   double start = now();
   visitor->lost = !client_exchange(client, id, visitor->path, form ? body : NULL);
   if (!expect(visitor, !visitor->lost, "a reply"))
@@ -239,6 +251,7 @@ int main(int argc, char **argv) {
                                           {"requests", required_argument, NULL, 'r'},
                                           {"seconds", required_argument, NULL, 's'},
                                           {"customers", required_argument, NULL, 'u'},
+                                          {"rate", required_argument, NULL, 'a'},
                                           {"transcript", required_argument, NULL, 't'},
                                           {"help", no_argument, NULL, 'h'},
                                           {0}};
@@ -255,6 +268,8 @@ int main(int argc, char **argv) {
       seconds = number_option("seconds", 0.001, 1e6, false);
     else if (option == 'u')
       plan.customers = (int)whole_option("customers", 1, 10000000);
+    else if (option == 'a')
+      plan.rate = number_option("rate", 1, 1e9, false);
     else if (option == 't')
       transcript = optarg;
     else

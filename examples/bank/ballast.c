@@ -13,6 +13,7 @@ struct ballast {
   size_t pages;
   uint64_t seed, changed;
   int64_t start;
+  bool in_actor_heap;
 };
 
 static void fill_page(struct ballast *ballast, size_t page) {
@@ -37,7 +38,8 @@ static void inspect(const void *state, tb_inspector *out) {
 }
 
 static void destroy(void *state) {
-  free(((struct ballast *)state)->words);
+  struct ballast *ballast = state;
+  (ballast->in_actor_heap ? tb_free : free)(ballast->words);
 }
 
 static const tb_class ballast_class = {
@@ -48,10 +50,11 @@ static const tb_class ballast_class = {
     .destroy = destroy,
 };
 
-tb_ref spawn_ballast(size_t mebibytes) {
-  struct ballast ballast = {.pages = mebibytes * PAGES_A_MEBIBYTE};
+tb_ref spawn_ballast(size_t mebibytes, bool in_actor_heap) {
+  struct ballast ballast = {.pages = mebibytes * PAGES_A_MEBIBYTE, .in_actor_heap = in_actor_heap};
   tb_random(&ballast.seed, sizeof ballast.seed);
-  ballast.words = aligned_alloc(PAGE_WORDS * sizeof(uint64_t), mebibytes << 20);
+  ballast.words =
+      in_actor_heap ? tb_alloc(mebibytes << 20) : aligned_alloc(PAGE_WORDS * sizeof(uint64_t), mebibytes << 20);
   if (!ballast.words) {
     fprintf(stderr, "bank: no memory for %zu MiB of ballast\n", mebibytes);
     exit(1);

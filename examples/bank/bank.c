@@ -6,8 +6,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#define USAGE                                                           \
-  "usage: bank [--transfers N] [--seconds S] [--ballast MIB] [--bug]\n" \
+#define USAGE                                                                          \
+  "usage: bank [--transfers N] [--seconds S] [--ballast MIB [--actor-heap]] [--bug]\n" \
   "Makes 100000 transfers unless a limit is given; with --bug, goes on until the audit fails.\n"
 
 #define DEFAULT_TRANSFERS 100000
@@ -18,7 +18,7 @@ struct manager {
   uint64_t unassigned; /* transfers */
   double seconds;      /* 0: no limit */
   size_t ballast_mebibytes;
-  bool bug;
+  bool bug, actor_heap;
 
   tb_ref auditor, ballast;
   int64_t opened;
@@ -54,7 +54,7 @@ static void on_start(void *state, const void *args) {
     ledger.accounts[i] = spawn_account(i);
   manager->auditor = spawn_auditor(&ledger);
   if (manager->ballast_mebibytes)
-    manager->ballast = spawn_ballast(manager->ballast_mebibytes);
+    manager->ballast = spawn_ballast(manager->ballast_mebibytes, manager->actor_heap);
   manager->opened = tb_monotonic();
   manager->next_audit = PERIOD_TRANSFERS;
   for (int i = 0; i < TELLERS; i++)
@@ -109,6 +109,7 @@ int main(int argc, char **argv) {
   static const struct option options[] = {{"transfers", required_argument, NULL, 't'},
                                           {"seconds", required_argument, NULL, 's'},
                                           {"ballast", required_argument, NULL, 'm'},
+                                          {"actor-heap", no_argument, NULL, 'a'},
                                           {"bug", no_argument, NULL, 'b'},
                                           {"help", no_argument, NULL, 'h'},
                                           {0}};
@@ -120,6 +121,8 @@ int main(int argc, char **argv) {
       manager.seconds = number_option("seconds", 0.001, 1e9, false);
     } else if (option == 'm') {
       manager.ballast_mebibytes = (size_t)whole_option("ballast", 0, 1e6);
+    } else if (option == 'a') {
+      manager.actor_heap = true;
     } else if (option == 'b') {
       manager.bug = true;
     } else {

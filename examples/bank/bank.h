@@ -33,7 +33,7 @@ struct ledger {
 tb_ref spawn_account(int number);
 tb_ref spawn_teller(int number, const struct ledger *ledger, bool hasty);
 tb_ref spawn_auditor(const struct ledger *ledger);
-tb_ref spawn_ballast(size_t mebibytes);
+tb_ref spawn_ballast(size_t mebibytes, bool in_actor_heap);
 
 /* One step of an order-sensitive hash. */
 static inline uint64_t mix(uint64_t hash, uint64_t value) {

@@ -50,7 +50,7 @@ void tb__pen_turn(const struct actor *actor, struct envelope *envelope, unsigned
   if (!pen)
     return;
   if (pen->context.actor != actor_id(actor))
-    put((struct entry){.kind = ENTRY_SUBTRACE, .actor = actor_id(actor), .stamp = pen->context.stamp + 1});
+    put((struct entry){.kind = ENTRY_SUBTRACE, .actor = actor_id(actor), .step = 1});
   if (envelope->kind == ENVELOPE_EXTERNAL) {
     tb__external_encode(&external, envelope);
     put_bytes(STREAM_DATA, external.data, external.size);

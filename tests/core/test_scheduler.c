@@ -59,6 +59,29 @@ static void sleeping_workers_wake_and_steal_until_all_are_busy(void **state) {
   }
 }
 
+static tb_ref chatterers[4];
+
+/* Chatter among many, for which one worker is fastest; then turns that can end only if all four run at once. */
+static void chatter(const struct run *run) {
+  if (run->number)
+    TB_SEND(chatterers[run->number % 4], run, chatter, .number = run->number - 1);
+  else
+    TB_SEND(spawn_puppet(), run, meet);
+}
+
+static void start_chatter(const struct run *run) {
+  atomic_store(&arrived, 0);
+  for (int i = 0; i < 4; i++)
+    TB_SEND(chatterers[i] = spawn_puppet(), run, chatter, .number = 100000 + i);
+}
+
+static void workers_that_were_sent_to_sleep_come_back_for_long_turns(void **state) {
+  for (int i = 0; i < 5; i++) {
+    play(4, start_chatter);
+    assert_int_equal(atomic_load(&arrived), 4);
+  }
+}
+
 static int flood_turns;
 
 static void flood(const struct run *run) {
@@ -174,6 +197,7 @@ int main(void) {
   const struct CMUnitTest tests[] = {
       TEST(many_senders_lose_nothing_and_each_keeps_its_order),
       TEST(sleeping_workers_wake_and_steal_until_all_are_busy),
+      TEST(workers_that_were_sent_to_sleep_come_back_for_long_turns),
       TEST(a_flooded_actor_does_not_starve_the_others),
       TEST(idle_workers_sleep),
       TEST(a_safepoint_stops_every_worker_between_turns_or_lets_them_go),

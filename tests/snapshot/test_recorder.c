@@ -86,7 +86,7 @@ static void the_program_runs_under_a_limit_on_file_size(void **state) {
   struct result live = EXPECT(
       0, finish(start(limit_file_size, ARGV(built("cli/turnback"), "record", "-o", "rec", "--no-snapshots", HELLO))));
   assert_string_equal(live.out, "Hello, world!\n");
-  assert_contains(live.err, "(ulimit -f) of at least 1026M; the program goes on unrecorded");
+  assert_contains(live.err, "(ulimit -f) of at least 2052M; the program goes on unrecorded");
   assert_false(exists("rec"));
 }
 

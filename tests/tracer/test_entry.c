@@ -18,7 +18,7 @@ static struct entry any_entry(uint64_t *seed, const struct entry_context *contex
     entry.ordinal = any_width(seed);
   }
   if (entry.kind == ENTRY_SUBTRACE)
-    entry.stamp = context->stamp + (draw_below(seed, 2) ? 1 : any_width(seed));
+    entry.step = draw_below(seed, 2) ? 1 : any_width(seed);
   if (entry.kind == ENTRY_CALL)
     entry.hash = (uint16_t)draw(seed);
   return entry;
@@ -40,13 +40,13 @@ static void every_entry_decodes_to_itself(void **state) {
 /* Recordings hold these bytes, so they must never change. */
 static void entries_have_their_documented_bytes(void **state) {
   const struct entry entries[] = {
-      {.kind = ENTRY_SUBTRACE, .actor = 1, .stamp = 1},
+      {.kind = ENTRY_SUBTRACE, .actor = 1, .step = 1},
       {.kind = ENTRY_EXTERNAL, .method = 1, .data_size = 5},
       {.kind = ENTRY_CHECKSUM, .checksum = 0x01020304},
       {.kind = ENTRY_SPAWN, .child = 2},
       {.kind = ENTRY_CALL, .output_size = 300, .hash = 0xbeef},
       {.kind = ENTRY_SENT, .count = 2},
-      {.kind = ENTRY_SUBTRACE, .actor = 2, .stamp = 200},
+      {.kind = ENTRY_SUBTRACE, .actor = 2, .step = 199},
       {.kind = ENTRY_MESSAGE, .sender = 1, .method = 3},
       {.kind = ENTRY_REPEAT, .count = 255},
       {.kind = ENTRY_PROMISE_MESSAGE, .sender = 2, .resolver = 1, .method = 4, .ordinal = 0},

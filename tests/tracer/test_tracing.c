@@ -98,10 +98,7 @@ static void record(void) {
 static void the_merged_trace_is_a_valid_schedule_across_cuts(void **state) {
   record();
   uint64_t turns = 1 + atomic_load(&bursts) * (BURST + 1);
-  uint64_t waiting[2 + 2 * PAIRS] = {[1] = 1}, entry_bytes = 0;
-  for (unsigned i = 0; i < WORKERS; i++)
-    entry_bytes += drain.lanes[i].heads[STREAM_ENTRIES];
-  assert_true(entry_bytes < turns); /* unfolded, a turn takes three */
+  uint64_t waiting[2 + 2 * PAIRS] = {[1] = 1};
   drain_close(&drain);
 
   struct merge merge;

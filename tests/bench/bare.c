@@ -1,0 +1,38 @@
+/* A process with so many MiB of small pages that do not compress, and nothing else: what scripts/bench compares with.
+ * `bare fork MIB` prints the milliseconds of nine forks; `bare hold MIB` waits to be dumped, once it has printed a
+ * line. */
+#include "core/base.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#define FORKS 9
+
+int main(int argc, char **argv) {
+  size_t size = argc == 3 ? strtoull(argv[2], NULL, 10) << 20 : 0;
+  uint64_t *heap = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  if (heap == MAP_FAILED)
+    return 2;
+  madvise(heap, size, MADV_NOHUGEPAGE);
+  for (size_t i = 0; i < size / sizeof *heap; i++)
+    heap[i] = blend(i, 0);
+  if (strcmp(argv[1], "hold") == 0) {
+    setsid();
+    printf("%d\n", getpid());
+    fflush(stdout);
+    close_range(0, ~0U, 0);
+    return chdir("/") || pause();
+  }
+  for (int i = 0; i < FORKS; i++) {
+    int64_t began = tb__clock(CLOCK_MONOTONIC);
+    if (fork() == 0)
+      _exit(0);
+    printf("%f\n", (double)(tb__clock(CLOCK_MONOTONIC) - began) / MILLISECOND);
+    wait(NULL);
+  }
+  return 0;
+}

@@ -1,0 +1,135 @@
+"""The Savina benchmarks: plain, recorded and replayed, and beside Erlang and CAF."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from statistics import geometric_mean, median
+
+from common import BUILD, TURNBACK, Command, Row, example, info, ratios, record, run, say
+
+SAVINA = example("savina")
+PEER_TARGETS = {"pingpong": 12, "threadring": 12, "counting": 5, "fjcreate": 4, "fjthroughput": 3, "chameneos": 3,
+                "big": 3}
+FIRST_SIZE = 200
+
+Figures = dict[str, dict[str, list[float]]]  # by benchmark and by what was measured
+
+
+def names() -> list[str]:
+    return run([SAVINA, "--list"])[0].split()
+
+
+def seconds(command: Command, **variables: str) -> float:
+    return float(json.loads(run(command, **variables)[0])["seconds"])
+
+
+def savina(name: str, size: int) -> Command:
+    return [SAVINA, name, "--size", size, "--json"]
+
+
+def plain(name: str, size: int, workers: int) -> float:
+    return seconds(savina(name, size), TURNBACK_WORKERS=str(workers))
+
+
+def erlang(name: str, size: int, workers: int) -> float:
+    return seconds(["erl", "-noshell", "+S", f"{workers}:{workers}", "+P", 20_000_000, "-pa", BUILD / "peers", "-run",
+                    "savina", "main", name, size])
+
+
+def caf(name: str, size: int, workers: int) -> float:
+    return seconds([BUILD / "peers/savina-caf", name, size, workers])
+
+
+def size_for(runtime: Callable[[str, int, int], float], name: str, length: float) -> int:
+    """One at which a run on one worker lasts a little longer than that."""
+    size = FIRST_SIZE
+    power = 0.5 if name == "sortedlist" else 1  # its time grows with the square
+    while (taken := max(runtime(name, size, 1), 1e-5)) < length / 4:
+        size = int(size * min(length / 2 / taken, 100) ** power)
+    return max(int(size * (1.2 * length / taken) ** power), 1)
+
+
+def measure_one(name: str, repeats: int, length: float, with_peers: bool) -> dict[str, list[float]]:
+    figures: dict[str, list[float]] = defaultdict(list)
+    size = size_for(plain, name, length)
+    peers = {peer: size_for(peer, name, length) for peer in (erlang, caf) if with_peers and name in PEER_TARGETS}
+    for _ in range(repeats):
+        for workers in (1, 2):
+            output, whole = run(savina(name, size), TURNBACK_WORKERS=str(workers))
+            result = json.loads(output)
+            recorded = seconds(record("rec", "--workers", workers) + savina(name, size))
+            figures[f"plain{workers}"].append(result["seconds"])
+            figures[f"recorded{workers}"].append(recorded)
+            facts = info("rec")
+            figures[f"bytes{workers}"].append((facts["bytes"]["trace"] + facts["bytes"]["data"]) / facts["last_turn"])
+            if workers == 1:
+                figures["nanoseconds"].append(1e9 * result["seconds"] / result["turns"])
+                figures["replay"].append(run([TURNBACK, "replay", "rec"])[1] / whole)
+            for peer, its_size in peers.items():
+                figures[f"{peer.__name__}{workers}"].append(peer(name, its_size, workers) / its_size * size / recorded)
+    for workers in (1, 2):
+        figures[f"overhead{workers}"] = ratios(figures[f"recorded{workers}"], figures[f"plain{workers}"])
+    figures["two"] = ratios(figures["plain2"], figures["plain1"])
+    figures["size"] = [size]
+    return figures
+
+
+def instructions(name: str, size: int) -> dict[str, list[float]]:
+    """In the program's own process, for each turn, on one worker. Taking off a tiny run leaves out the start."""
+    def count(prefix: Command, size: int) -> tuple[int, int]:
+        output = run(prefix + ["valgrind", "--tool=callgrind", "--callgrind-out-file=calls"] + savina(name, size),
+                     TURNBACK_WORKERS="1")[0]
+        totals = re.findall(r"^(?:summary|totals): (\d+)", Path("calls").read_text(), re.MULTILINE)
+        return int(totals[0]), json.loads(output)["turns"]
+
+    def each_turn(prefix: Callable[[], Command]) -> list[float]:
+        many, few = count(prefix(), size), count(prefix(), size // 4)
+        return [(many[0] - few[0]) / max(many[1] - few[1], 1)]
+
+    return {"plain_instructions": each_turn(list),
+            "recorded_instructions": each_turn(lambda: record("rec", "--no-snapshots"))}
+
+
+def measure(chosen: list[str], repeats: int, length: float, with_peers: bool, with_counts: bool) -> Figures:
+    figures = {}
+    for name in chosen:
+        say(name)
+        figures[name] = measure_one(name, repeats, length, with_peers)
+        if with_counts and name in PEER_TARGETS:
+            figures[name] |= instructions(name, max(int(figures[name]["size"][0] / length / 400), 8))
+    return figures
+
+
+def mean_and_worst(figures: Figures, key: str, what: str, mean: float | None, worst: float | None) -> list[Row]:
+    name = max(figures, key=lambda name: median(figures[name][key]))
+    means = [geometric_mean(each) for each in zip(*(figures[name][key] for name in figures))]
+    rows = [Row(f"{what}, geometric mean", means, most=mean), Row(f"{what}, worst", figures[name][key], most=worst, note=name)]
+    return [row for row in rows if row.most]
+
+
+def summarize(figures: Figures) -> list[Row]:
+    rows = []
+    for name, workers in ((name, workers) for name in PEER_TARGETS for workers in (1, 2)):
+        if f"erlang{workers}" in figures.get(name, {}):
+            peer = min(("erlang", "caf"), key=lambda peer: median(figures[name][f"{peer}{workers}"]))
+            rows.append(Row(f"{name}, recorded on {workers}: times as fast as the faster peer",
+                            figures[name][f"{peer}{workers}"], least=PEER_TARGETS[name],
+                            note={"erlang": "Erlang", "caf": "CAF"}[peer]))
+    rows += mean_and_worst(figures, "two", "time on two workers / on one", None, 1.15)
+    if "trapezoid" in figures:
+        rows.append(Row("trapezoid: times as fast on two", [1 / each for each in figures["trapezoid"]["two"]], least=1.8))
+    rows += mean_and_worst(figures, "overhead1", "recorded / plain, 1 worker", 1.04, 1.12)
+    rows += mean_and_worst(figures, "overhead2", "recorded / plain, 2 workers", 1.08, 1.2)
+    rows += mean_and_worst(figures, "bytes2", "bytes of trace a turn, 2 workers", 0.5, 3)
+    return rows + mean_and_worst(figures, "replay", "replay / plain, 1 worker", 1.2, None)
+
+
+def scaling(repeats: int) -> list[Row]:
+    rows = []
+    for what, name, size in (("actors", "fjcreate", 1_000_000), ("messages", "counting", 4_000_000)):
+        samples = [seconds(record("rec") + savina(name, 10 * size)) / seconds(record("rec") + savina(name, size))
+                   for _ in range(repeats)]
+        rows.append(Row(f"time for ten times the {what}", samples, most=12, note=f"{name} {size:,}"))
+    return rows
