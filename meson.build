@@ -19,7 +19,8 @@ add_project_arguments(
 
 # What runs inside a user's program, and what only the command needs.
 library_dependencies = [dependency('threads'), dependency('libzstd'), dependency('libxxhash')]
-command_dependencies = [dependency('jansson'), dependency('libb2'), dependency('libdw'), dependency('libarchive'), cc.find_library('m')]
+microhttpd = dependency('libmicrohttpd')
+command_dependencies = [dependency('jansson'), dependency('libb2'), dependency('libdw'), dependency('libarchive'), microhttpd, cc.find_library('m')]
 
 public_include = include_directories('core/include')
 private_include = include_directories('.')
@@ -45,14 +46,42 @@ libturnback = both_libraries(
   objects: io.extract_all_objects(recursive: false),
   dependencies: library_dependencies + libuv,
   soversion: 0,
+  install: true,
   kwargs: library_settings,
 )
 turnback_dep = declare_dependency(link_with: libturnback.get_static_lib(), include_directories: public_include)
 
-microhttpd = dependency('libmicrohttpd')
-http = static_library('turnback-http', http_sources, c_args: handler_args, dependencies: microhttpd, kwargs: library_settings)
-shared_library('turnback-http', link_whole: http, link_with: libturnback, dependencies: microhttpd, soversion: 0)
+http = static_library(
+  'turnback-http',
+  http_sources,
+  c_args: handler_args,
+  dependencies: microhttpd,
+  install: true,
+  kwargs: library_settings,
+)
+shared_library('turnback-http', link_whole: http, link_with: libturnback, dependencies: microhttpd, soversion: 0, install: true)
 turnback_http_dep = declare_dependency(link_with: [http, libturnback.get_static_lib()], include_directories: public_include)
+
+public_headers = files('core/include/turnback.h', 'core/include/turnback/io.h', 'core/include/turnback/http.h')
+install_subdir('core/include', install_dir: get_option('includedir'), strip_directory: true)
+meson.override_dependency('turnback', turnback_dep)
+meson.override_dependency('turnback-http', turnback_http_dep)
+
+# The libraries are named as flags and not as packages, so that only static linking needs their development files.
+pkgconfig = import('pkgconfig')
+pkgconfig.generate(
+  name: 'turnback',
+  description: 'An actor runtime with a flight recorder',
+  libraries: ['-L${libdir}', '-lturnback'],
+  libraries_private: ['-luv', '-lzstd', '-lxxhash', '-pthread'],
+)
+pkgconfig.generate(
+  name: 'turnback-http',
+  description: 'An HTTP server for Turnback',
+  requires: 'turnback',
+  libraries: ['-L${libdir}', '-lturnback-http'],
+  libraries_private: '-lmicrohttpd',
+)
 
 internal_dep = declare_dependency(
   link_with: [
@@ -69,9 +98,12 @@ internal_dep = declare_dependency(
 )
 
 subdir('cli')
-subdir('examples')
+subdir('docs')
 
-cmocka = dependency('cmocka', required: false)
-if cmocka.found()
-  subdir('tests')
+if get_option('examples').disable_auto_if(meson.is_subproject()).allowed()
+  subdir('examples')
+  cmocka = dependency('cmocka', required: false)
+  if cmocka.found()
+    subdir('tests')
+  endif
 endif

@@ -30,8 +30,8 @@ struct command {
 };
 
 extern const struct command record_command, info_command, replay_command, goto_command, log_command, why_command,
-    find_command, debug_command, explore_command, diff_command, snapshot_command, pack_command, unpack_command,
-    verify_command, doctor_command;
+    find_command, debug_command, explore_command, diff_command, view_command, export_command, snapshot_command,
+    pack_command, unpack_command, verify_command, doctor_command;
 
 /* `argv[0]` is the command's name. Sets `*helped` if all that was wanted was its help, now printed. */
 enum status parse_arguments(const struct command *command, int argc, char **argv, struct arguments *arguments,

@@ -7,10 +7,10 @@
 #include <string.h>
 #include <unistd.h>
 
-static const struct command *const commands[] = {&record_command,  &info_command,   &replay_command,   &goto_command,
-                                                 &log_command,     &why_command,    &find_command,     &debug_command,
-                                                 &explore_command, &diff_command,   &snapshot_command, &pack_command,
-                                                 &unpack_command,  &verify_command, &doctor_command};
+static const struct command *const commands[] = {
+    &record_command,   &info_command,  &replay_command,  &goto_command,   &log_command,   &why_command,
+    &find_command,     &debug_command, &explore_command, &diff_command,   &view_command,  &export_command,
+    &snapshot_command, &pack_command,  &unpack_command,  &verify_command, &doctor_command};
 
 static void print_overview(FILE *out) {
   fputs("usage: turnback COMMAND [ARGUMENT...]\n\n"

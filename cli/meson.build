@@ -6,6 +6,7 @@ turnback = executable(
   'diff.c',
   'doctor.c',
   'explore.c',
+  'export.c',
   'find.c',
   'goto.c',
   'info.c',
@@ -28,8 +29,15 @@ turnback = executable(
   'travel.c',
   'unpack.c',
   'verify.c',
+  'view.c',
   'views.c',
   'why.c',
   c_args: '-DTURNBACK_VERSION="@0@"'.format(meson.project_version()),
   dependencies: [internal_dep, dependency('libedit')],
+  install: true,
 )
+meson.override_find_program('turnback', turnback)
+
+install_data('../scripts/get-criu', rename: 'turnback-get-criu', install_dir: get_option('bindir'), install_mode: 'rwxr-xr-x')
+install_data('turnback.bash', rename: 'turnback', install_dir: get_option('datadir') / 'bash-completion' / 'completions')
+install_data('../timetravel/gdb/turnback.py', install_dir: get_option('datadir') / 'turnback' / 'gdb')

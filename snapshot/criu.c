@@ -12,13 +12,27 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define PRIVATE_COPY "../criu/criu" /* from the command's own folder */
+#define SHARED_COPY "/var/lib/turnback/criu/criu" /* see scripts/get-criu */
 #define QUICK_PATIENCE (30 * SECOND)
 #define COMMON_OPTIONS "--unprivileged", "--no-default-config", "--manage-cgroups=ignore", "-v1"
 
 static void add_candidate(struct criu_candidates *candidates, char *path) {
   if (path)
     candidates->paths[candidates->count++] = path;
+}
+
+/* NULL if there is no such file, as when the command is installed. */
+static char *in_build_folder(const char *path) {
+  AUTO_FREE char *command = realpath("/proc/self/exe", NULL);
+  AUTO_FREE char *whole =
+      command ? tb__format("%.*s/../%s", (int)(strrchr(command, '/') - command), command, path) : NULL;
+  return whole ? realpath(whole, NULL) : NULL;
+}
+
+const char *criu_remedy(void) {
+  AUTO_FREE char *built = in_build_folder("timetravel");
+  return built ? "run scripts/get-criu, which unpacks a private CRIU"
+               : "run turnback-get-criu, which unpacks a private CRIU";
 }
 
 struct criu_candidates criu_candidates(void) {
@@ -28,10 +42,12 @@ struct criu_candidates criu_candidates(void) {
     add_candidate(&candidates, tb__format("%s", chosen));
     return candidates;
   }
-  AUTO_FREE char *command = realpath("/proc/self/exe", NULL);
-  AUTO_FREE char *private_copy =
-      command ? tb__format("%.*s/" PRIVATE_COPY, (int)(strrchr(command, '/') - command), command) : NULL;
-  add_candidate(&candidates, private_copy ? realpath(private_copy, NULL) : NULL);
+  const char *data = getenv("XDG_DATA_HOME"), *home = getenv("HOME");
+  AUTO_FREE char *users = data && *data ? tb__format("%s/turnback/criu/criu", data)
+                                        : tb__format("%s/.local/share/turnback/criu/criu", home ? home : "");
+  add_candidate(&candidates, in_build_folder("criu/criu"));
+  add_candidate(&candidates, geteuid() ? realpath(users, NULL) : NULL); /* root may have another's HOME */
+  add_candidate(&candidates, realpath(SHARED_COPY, NULL));
   add_candidate(&candidates, find_in_path("criu"));
   return candidates;
 }

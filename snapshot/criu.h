@@ -5,7 +5,6 @@
 #include "snapshot/process.h"
 
 #define CRIU_VARIABLE "TURNBACK_CRIU"
-#define CRIU_REMEDY "run scripts/setup, which gets a private CRIU, or set " CRIU_VARIABLE " to a CRIU 4.1 or later"
 
 #define CRIU_PATIENCE (1800 * SECOND)
 
@@ -17,10 +16,11 @@ void criu_close(struct criu *criu);
 
 /* Those that exist of the private copy and the one in PATH, best first; or only that in TURNBACK_CRIU, if it is set. */
 struct criu_candidates {
-  char *paths[2];
+  char *paths[4];
   size_t count;
 };
 struct criu_candidates criu_candidates(void);
+const char *criu_remedy(void); /* for when none of those works */
 void criu_candidates_free(struct criu_candidates *candidates);
 
 /* Fails unless it runs and is new enough. `version` gets what it says, for the caller to free. */

@@ -53,7 +53,8 @@ static enum status try_candidates(struct criu *criu, char **version) {
   criu_candidates_free(&candidates);
   if (criu->path)
     return STATUS_OK;
-  return FAIL(STATUS_MACHINE, "%s. To mend that, " CRIU_REMEDY, first_failure ? first_failure : "no CRIU was found");
+  return FAIL(STATUS_MACHINE, "%s. To mend that, %s, or set " CRIU_VARIABLE " to a CRIU 4.1 or later",
+              first_failure ? first_failure : "no CRIU was found", criu_remedy());
 }
 
 enum status probe_criu(struct criu *criu, char **version) {

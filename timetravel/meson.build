@@ -7,6 +7,8 @@ command_sources += files(
   'controller.c',
   'crew.c',
   'descriptions.c',
+  'export.c',
+  'facts.c',
   'free/branch.c',
   'free/explore.c',
   'free/freedom.c',
@@ -24,6 +26,8 @@ command_sources += files(
   'launch.c',
   'locate.c',
   'names.c',
+  'page/answers.c',
+  'page/server.c',
   'replay.c',
   'reproduce.c',
   'requests.c',
@@ -31,7 +35,24 @@ command_sources += files(
   'turn_name.c',
   'units.c',
   'why.c',
+  'window.c',
 )
 
-script = import('fs').read('gdb/turnback.py').replace('\\', '\\\\').replace('"', '\\"').replace('\n', '\\n')
-configure_file(output: 'gdb_script.h', configuration: {'GDB_SCRIPT': '"' + script + '"'})
+# The command carries these files as strings, so that it needs nothing beside it.
+foreach header, paths : {
+  'gdb_script.h': {'GDB_SCRIPT': 'gdb/turnback.py'},
+  'page_assets.h': {
+    'PAGE_HTML': 'page/page.html',
+    'PAGE_CSS': 'page/page.css',
+    'PAGE_JS': 'page/page.js',
+    'LANES_JS': 'page/lanes.js',
+    'PANEL_JS': 'page/panel.js',
+  },
+}
+  strings = {}
+  foreach name, path : paths
+    content = import('fs').read(path).replace('\\', '\\\\').replace('"', '\\"').replace('?', '\\?').replace('\n', '\\n')
+    strings += {name: '"' + content + '"'}
+  endforeach
+  configure_file(output: header, configuration: strings)
+endforeach

@@ -20,6 +20,11 @@ struct move {
   uint64_t enter;        /* an unfinished turn to run, after which the replay is not exact; or 0 */
 };
 
+/* A move's `log`, for a context that is an array. */
+static inline void gather_turn(json_t *turn, void *turns) {
+  json_array_append(turns, turn);
+}
+
 enum status replay_run(struct replay *replay, const struct move *move);
 
 /* Only sends the command. */

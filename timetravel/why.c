@@ -57,10 +57,6 @@ enum status why_trace(struct controller *controller, uint64_t turn, uint64_t lim
   return STATUS_OK;
 }
 
-static void gather(json_t *turn, void *turns) {
-  json_array_append(turns, turn);
-}
-
 enum status why_describe(struct controller *controller, const struct link *links, size_t count,
                          void (*visit)(json_t *turn, void *context), void *context) {
   static const char *const ways[CAUSE_KINDS] = {[CAUSE_OUTSIDE] = "outside",
@@ -75,10 +71,11 @@ enum status why_describe(struct controller *controller, const struct link *links
       *--first = links[size].turn;
     json_auto_t *turns = json_array();
     TRY(controller_goto(controller, *first));
-    TRY(replay_run(
-        &controller->replay,
-        &(struct move){
-            .target = (uint64_t)links->turn + 1, .picks = first, .pick_count = size, .log = gather, .context = turns}));
+    TRY(replay_run(&controller->replay, &(struct move){.target = (uint64_t)links->turn + 1,
+                                                       .picks = first,
+                                                       .pick_count = size,
+                                                       .log = gather_turn,
+                                                       .context = turns}));
     for (size_t i = 0; i < size; i++) {
       json_t *turn = json_array_get(turns, size - 1 - i);
       json_object_set_new(turn, "via", json_string(ways[links[i].cause]));

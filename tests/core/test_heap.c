@@ -18,7 +18,8 @@ static void churn(const struct run *run) {
     for (size_t k = 0; k < size; k += 1 + size / 64)
       spoiled += blocks[at].bytes[k] != (uint8_t)at || blocks[at].bytes[size - 1 - k] != (uint8_t)at;
     tb_free(blocks[at].bytes);
-    blocks[at].size = size = i % 500 ? draw_below(&seed, UINT64_C(2) << draw_below(&seed, 16)) : (4 << 20) + i - 600;
+    blocks[at].size = size =
+        i % 500 ? draw_below(&seed, UINT64_C(2) << draw_below(&seed, 16)) : (size_t)(4 << 20) + i - 600;
     blocks[at].bytes = memset(tb_alloc(size), (uint8_t)at, size);
     spoiled += (uintptr_t)blocks[at].bytes % _Alignof(max_align_t) != 0;
     if (i == 5 * BLOCKS)

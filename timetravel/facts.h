@@ -1,0 +1,20 @@
+/* What can be said of a recording without a replay. */
+#ifndef TIMETRAVEL_FACTS_H
+#define TIMETRAVEL_FACTS_H
+
+#include "snapshot/recording.h"
+#include "snapshot/snapshot.h"
+
+/* Start from zeros. */
+struct facts {
+  struct snapshot *snapshots; /* as many as the recording has */
+  uint64_t trace_bytes, data_bytes, snapshot_bytes, file_bytes, total_bytes;
+};
+#define AUTO_FACTS __attribute__((cleanup(tb__free_at))) struct facts
+
+enum status facts_gather(const struct recording *recording, struct facts *facts);
+
+/* The object that `info --json` prints. */
+json_t *facts_as_json(const struct recording *recording, const struct facts *facts);
+
+#endif
