@@ -138,6 +138,7 @@ enum verdict_flag {
   VERDICT_LAST = 4,      /* dpor has no more to try */
   VERDICT_IN_CALL = 8,   /* it ended inside a `simulate` */
   VERDICT_SHRUNK = 16,
+  VERDICT_IN_TAIL = 32, /* it went on in main, after tb_run */
 };
 
 /* The controller sends this to end a call of `inspect` or `check` that goes on for too long. */

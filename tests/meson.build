@@ -8,6 +8,7 @@ subject_sources = files(
   'subjects/oddities.c',
   'subjects/race.c',
   'subjects/random.c',
+  'subjects/runners.c',
   'subjects/scale.c',
   'subjects/service.c',
   'subjects/subject.c',

@@ -50,6 +50,8 @@ static enum status check_ending(struct replay *replay) {
     return ended_otherwise(replay, "calls tb_run");
   if (!replay->gone)
     TRY(replay_finish(replay));
+  if (json_is_false(json_object_get(json_object_get(recording->manifest, "branch"), "finished_main")))
+    return STATUS_OK; /* the free run stopped in tb_run, so there is no ending to compare with */
   enum status status = compare_endings(replay, replay->wait_status);
   if (status == STATUS_OK || !replay->restored_from)
     return status;

@@ -90,7 +90,8 @@ static struct writer *write_verdict(enum strategy strategy, uint64_t flags, uint
   struct writer *out = tb__answer_begin(CONTROL_VERDICT);
   const uint64_t numbers[] = {report->verdict,
                               flags | (report->in_turn ? VERDICT_IN_TURN : 0) |
-                                  (report->by_chance ? VERDICT_BY_CHANCE : 0) | (report->in_call ? VERDICT_IN_CALL : 0),
+                                  (report->by_chance ? VERDICT_BY_CHANCE : 0) |
+                                  (report->in_call ? VERDICT_IN_CALL : 0) | (report->in_tail ? VERDICT_IN_TAIL : 0),
                               strategy,
                               report->turns,
                               (unsigned)report->wait_status,

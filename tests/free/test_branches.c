@@ -6,6 +6,10 @@ static void record_race(const char *name) {
   EXPECT(0, TURNBACK("record", "-o", "rec", "--workers", "1", "--no-snapshots", RACES, name));
 }
 
+static void record_runners(const char *kind) {
+  EXPECT(0, TURNBACK("record", "-o", kind, "--workers", "1", "--no-snapshots", SUBJECT, "runners", kind));
+}
+
 static const char *fingerprint(const char *folder) {
   return EXPECT(0, RUN("sh", "-c", "find \"$0\" -type f | sort | xargs cksum", folder)).out;
 }
@@ -125,6 +129,13 @@ static void the_prompt_delivers_a_chosen_message_and_saves_the_branch(void **sta
   assert_contains(EXPECT(0, TURNBACK("diff", "rec", "bug")).out, "before expect(job: 7) from client");
 }
 
+static void a_stall_replays_whatever_main_makes_of_it(void **state) {
+  record_runners("stalls");
+  assert_contains(EXPECT(1, TURNBACK("explore", "stalls", "-o", "bug")).out,
+                  "goes quiet while judge waits for awarded");
+  assert_contains(EXPECT(0, TURNBACK("replay", "bug")).err, "goes quiet");
+}
+
 static void bad_input_is_refused_and_leaves_nothing(void **state) {
   record_race("stale-cache");
   EXPECT_ERROR(2, "there are random, pct, delay, dpor", TURNBACK("explore", "rec", "--strategy", "best"));
@@ -151,6 +162,7 @@ int main(void) {
                                      TEST(shards_under_gnu_parallel_do_the_runs_of_the_whole),
                                      TEST(chaos_finds_a_race_live_and_only_that_run_is_kept),
                                      TEST(the_prompt_delivers_a_chosen_message_and_saves_the_branch),
+                                     TEST(a_stall_replays_whatever_main_makes_of_it),
                                      TEST(bad_input_is_refused_and_leaves_nothing)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -83,7 +83,8 @@ int main(int argc, char **argv) {
   } subjects[] = {{"random", random_main},         {"race", race_main},         {"crash", crash_main},
                   {"unrecorded", unrecorded_main}, {"crowd", crowd_main},       {"stream", stream_main},
                   {"service", service_main},       {"oddities", oddities_main}, {"world", world_main},
-                  {"mystery", mystery_main},       {"epochs", epochs_main},     {"tangle", tangle_main}};
+                  {"mystery", mystery_main},       {"epochs", epochs_main},     {"tangle", tangle_main},
+                  {"runners", runners_main}};
   flag_exists = access("flag", F_OK) == 0;
   word_count = argc - 2;
   words = argv + 2;

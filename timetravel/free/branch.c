@@ -199,9 +199,10 @@ static enum status write_manifest(const struct branching *branching) {
   json_object_del(manifest, "ending");
   json_object_del(manifest, "hotline");
   json_object_set_new(manifest, "branch",
-                      json_pack("{sosIssso*}", "parent", text_to_json(parent ? parent : branching->parent->path),
+                      json_pack("{sosIsssbso*}", "parent", text_to_json(parent ? parent : branching->parent->path),
                                 "turn", (json_int_t)branching->turn, "strategy", strategy_name(result->plan.strategy),
-                                "failure", is_failure(result->verdict) ? text_to_json(words) : NULL));
+                                "finished_main", (result->flags & VERDICT_IN_TAIL) != 0, "failure",
+                                is_failure(result->verdict) ? text_to_json(words) : NULL));
   manifest_drop_gaps(manifest, branching->turn, UINT64_MAX);
   if (has_ended(result))
     manifest_set_ending(manifest, result->wait_status);
