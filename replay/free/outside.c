@@ -60,6 +60,7 @@ static const struct cue *take_call(const tb_syscall *syscall, const tb_io *io, u
     return NULL;
   role->calls.first = cue->next;
   role->real_calls += !cue->entry.simulable;
+  role->unplayed -= !cue->entry.simulable;
   return cue;
 }
 
@@ -111,6 +112,8 @@ static uint64_t actor_spawns(struct worker *worker, struct actor *actor, uint64_
 
 static void turn_begins(struct worker *worker, struct actor *actor, struct envelope *envelope, unsigned method) {
   (void)worker;
+  if (outside.served->role)
+    outside.served->role->unplayed -= turn_weight(method);
   tb__pen_turn(actor, envelope, method);
 }
 
@@ -160,10 +163,11 @@ void tb__outside_offer(struct member *member) {
   tb__line_add(line, envelope, blend(member->key, ~member->offers++));
 }
 
+/* No trace says when a source closes. That is known only of an actor that has done all it did in a run that went quiet.
+ */
 bool tb__outside_is_awaited(const struct actor *actor) {
   const struct role *role = tb__role_of(actor_id(actor));
-  return actor->awaits_outside && !actor->class->alarm_ &&
-         (!tb__script.ends_quietly || (role && role->externals.first));
+  return actor->awaits_outside && !actor->class->alarm_ && (!tb__script.ends_quietly || (role && role->unplayed));
 }
 
 static bool any_actor(const struct actor *actor) {

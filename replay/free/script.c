@@ -69,6 +69,7 @@ static enum status read_call(struct merge *merge, struct role *role, struct entr
   uint64_t value, bits, blob_size = 0;
   ADD_CUE(&role->calls, cue, next);
   role->real_calls += !step.simulable;
+  role->unplayed += !step.simulable;
   TRY(copy_number(merge, &value));
   TRY(copy_number(merge, &bits));
   if (bits & RESULT_HAS_BLOB)
@@ -118,6 +119,7 @@ static enum status read_turn(struct serial *serial, bool prepared) {
   struct cue *cue = new_cue(*serial->recorded.message);
   ADD_CUE(&role->turns, cue, next);
   add_to_lane(role->id, cue);
+  role->unplayed += turn_weight(cue->entry.method);
   if (cue->entry.kind == ENTRY_EXTERNAL) {
     ADD_CUE(&role->externals, cue, next_external);
     cue->real_calls = role->real_calls;

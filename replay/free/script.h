@@ -24,6 +24,7 @@ struct role {
   uint64_t id;
   struct cues turns, externals, spawns, calls;
   uint64_t real_calls; /* made so far */
+  uint64_t unplayed;   /* a sum over its turns and calls without `simulate`: 0 once a run has had the same ones */
 };
 
 struct script {
@@ -42,6 +43,11 @@ struct role *tb__role_of(uint64_t id);
 
 /* The recorded turns that could be the one in which the actor takes this message; or NULL. */
 struct cues *tb__cues_like(const struct actor *actor, const struct envelope *envelope);
+
+/* What a turn with that method adds to `unplayed`. A call adds 1. */
+static inline uint64_t turn_weight(uint64_t method) {
+  return blend(method, 1);
+}
 
 static inline struct reader cue_data(const struct cue *cue) {
   return (struct reader){.at = tb__script.data.data + cue->data, .end = tb__script.data.data + cue->data + cue->size};

@@ -136,6 +136,13 @@ static void a_stall_replays_whatever_main_makes_of_it(void **state) {
   assert_contains(EXPECT(0, TURNBACK("replay", "bug")).err, "goes quiet");
 }
 
+static void a_run_with_a_source_still_open_has_not_gone_quiet(void **state) {
+  record_runners("listens");
+  json_t *tally = TURNBACK_JSON("explore", "listens", "--strategy", "dpor");
+  assert_contains(dump(tally), "listener waits for more from outside");
+  assert_true(count_at(tally, "left_recording") < count_at(tally, "runs"));
+}
+
 static void bad_input_is_refused_and_leaves_nothing(void **state) {
   record_race("stale-cache");
   EXPECT_ERROR(2, "there are random, pct, delay, dpor", TURNBACK("explore", "rec", "--strategy", "best"));
@@ -163,6 +170,7 @@ int main(void) {
                                      TEST(chaos_finds_a_race_live_and_only_that_run_is_kept),
                                      TEST(the_prompt_delivers_a_chosen_message_and_saves_the_branch),
                                      TEST(a_stall_replays_whatever_main_makes_of_it),
+                                     TEST(a_run_with_a_source_still_open_has_not_gone_quiet),
                                      TEST(bad_input_is_refused_and_leaves_nothing)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
