@@ -29,6 +29,10 @@ static struct {
   size_t stuck_count;
 } guard;
 
+bool tb__guard_passes_on(int number) {
+  return guard.programs[number].sa_handler != SIG_DFL && guard.programs[number].sa_handler != SIG_IGN;
+}
+
 /* A program may handle a fault of its turns, and go on. */
 static void on_signal(int number, siginfo_t *info, void *context) {
   const struct sigaction *programs = &guard.programs[number];
@@ -38,7 +42,7 @@ static void on_signal(int number, siginfo_t *info, void *context) {
     return;
   if (guard.crashed)
     guard.crashed(number);
-  if (programs->sa_handler == SIG_DFL || programs->sa_handler == SIG_IGN) {
+  if (!tb__guard_passes_on(number)) {
     sigaction(number, programs, NULL);
     raise(number);
   } else if (programs->sa_flags & SA_SIGINFO) {

@@ -10,6 +10,9 @@
  * status that there would have been. */
 void tb__guard_install(struct gauge *gauge, void (*crashed)(int wait_status));
 
+/* Whether the program had a handler of its own for that signal. If so, `crashed` may return, to let it run. */
+bool tb__guard_passes_on(int number);
+
 /* Calls `look`, which calls `hook`. Returns NULL, or what went wrong: "crashed", say. A hook that has failed to
  * return three times since the guard was last installed is not tried again, and gives GIVEN_UP. */
 #define GIVEN_UP "kept failing to return, and was given up"

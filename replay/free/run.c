@@ -27,8 +27,9 @@ struct report *tb__report;
 static struct traffic *const traffic = &tb__traffic;
 static struct serial *replay;
 static const struct actor *running;
-static bool is_run;     /* this process, and not the engine */
-static bool tail_hangs; /* main waits for a thread, say, which a fork does not have */
+static int handled_fault; /* the signal, if the program's handler has had one in this turn */
+static bool is_run;       /* this process, and not the engine */
+static bool tail_hangs;   /* main waits for a thread, say, which a fork does not have */
 
 static void keep_leftovers(struct report *report) {
   for (size_t i = 0; tb__plan.keeps_steps && i < traffic->ready_count && report->step_count + i < STEPS_MAX; i++) {
@@ -36,6 +37,11 @@ static void keep_leftovers(struct report *report) {
     report->steps[report->step_count + report->leftover_count++] =
         (struct step){line->key, line->first->name, {line->last_step, line->first->cause}};
   }
+}
+
+static void name_actor(struct report *report) {
+  if (report->in_turn && running)
+    memccpy(report->actor, actor_name(running), 0, sizeof report->actor - 1);
 }
 
 void tb__run_end(enum verdict verdict, const char *format, ...) {
@@ -51,8 +57,7 @@ void tb__run_end(enum verdict verdict, const char *format, ...) {
   report->ended = true;
   if (tb__worker)
     tb__worker->actor = NULL; /* what follows is not a turn's I/O */
-  if (report->in_turn && running)
-    memccpy(report->actor, actor_name(running), 0, sizeof report->actor - 1);
+  name_actor(report);
   if (!report->in_tail)
     keep_leftovers(report);
   if (tb__plan.flags & TRY_OUTPUT && verdict != VERDICT_HUNG)
@@ -67,14 +72,24 @@ static enum verdict verdict_of(int wait_status) {
                                     : VERDICT_PASSED;
 }
 
-static void process_ends(int wait_status) {
-  if (!is_run || tb__report->ended)
-    _exit(1);
+static _Noreturn void end_with(int wait_status) {
   tb__report->wait_status = wait_status;
   tb__run_end(verdict_of(wait_status), "%s", "");
 }
 
+/* The program's own handler decides whether a fault is the end. */
+static void process_ends(int wait_status) {
+  if (!is_run || tb__report->ended)
+    _exit(1);
+  if (!WIFSIGNALED(wait_status) || tb__report->given_up || tb__is_sanitized() || !tb__guard_passes_on(wait_status))
+    end_with(wait_status);
+  handled_fault = wait_status;
+  name_actor(tb__report);
+}
+
 static void makes_unrecorded_call(const char *call) {
+  if (handled_fault)
+    end_with(handled_fault); /* a handler that writes a crash log must not hide the crash */
   tb__run_end(VERDICT_LEFT, "makes the system call %s, which is not recorded", call);
 }
 
@@ -102,6 +117,7 @@ static void take_turn(struct member *member, struct envelope *envelope, struct l
   tb__outside_serve(member);
   tb__turn_run(worker, member->actor, envelope);
   report->in_turn = false;
+  handled_fault = *report->actor = 0;
   envelope_free(worker, envelope);
   member->actor = actor_id(running) == member->id ? member->actor : NULL;
   tb__collect(member);

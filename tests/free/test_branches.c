@@ -143,6 +143,17 @@ static void a_run_with_a_source_still_open_has_not_gone_quiet(void **state) {
   assert_true(count_at(tally, "left_recording") < count_at(tally, "runs"));
 }
 
+static void a_fault_that_the_program_handles_is_no_crash(void **state) {
+#ifdef __SANITIZE_ADDRESS__
+  skip();
+#endif
+  record_runners("recovers");
+  assert_contains(EXPECT(0, TURNBACK("explore", "recovers")).out, "exhausted");
+  record_runners("gives-up");
+  assert_contains(EXPECT(1, TURNBACK("explore", "gives-up", "-o", "bug")).out, "SIGSEGV in the turn judge <- arrive");
+  EXPECT(0, TURNBACK("replay", "bug"));
+}
+
 static void bad_input_is_refused_and_leaves_nothing(void **state) {
   record_race("stale-cache");
   EXPECT_ERROR(2, "there are random, pct, delay, dpor", TURNBACK("explore", "rec", "--strategy", "best"));
@@ -171,6 +182,7 @@ int main(void) {
                                      TEST(the_prompt_delivers_a_chosen_message_and_saves_the_branch),
                                      TEST(a_stall_replays_whatever_main_makes_of_it),
                                      TEST(a_run_with_a_source_still_open_has_not_gone_quiet),
+                                     TEST(a_fault_that_the_program_handles_is_no_crash),
                                      TEST(bad_input_is_refused_and_leaves_nothing)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
