@@ -10,6 +10,7 @@
 #include "replay/moves.h"
 #include "replay/seal.h"
 
+#include <poll.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <sys/prctl.h>
@@ -248,6 +249,15 @@ static void give_up(pid_t run) {
   report->verdict = report->in_turn || in_tail ? verdict_of(report->wait_status) : VERDICT_BOUNDED;
 }
 
+/* What poll says of the run's output, if that is shown: POLLOUT only if both streams have room. */
+static int output_events(void) {
+  struct pollfd outputs[] = {{STDOUT_FILENO, POLLOUT}, {STDERR_FILENO, POLLOUT}};
+  if (!(tb__plan.flags & TRY_OUTPUT))
+    return POLLOUT;
+  tb__trusted_syscall(SYS_ppoll, (long[6]){(long)outputs, COUNT(outputs), (long)&(struct timespec){0}});
+  return (outputs[0].revents & outputs[1].revents) | ((outputs[0].revents | outputs[1].revents) & ~POLLOUT);
+}
+
 /* Counts its own waits and not the clock, so that time spent suspended is not held against the run. */
 static void oversee(pid_t run) {
   struct report *report = tb__report;
@@ -255,7 +265,7 @@ static void oversee(pid_t run) {
   int wait_status = 0;
   uint64_t turns = 0;
   for (int64_t spent = 0, stuck = 0; !ends_soon(run, WATCH_PERIOD, &wait_status); turns = report->turns) {
-    stuck = report->turns == turns ? stuck + WATCH_PERIOD : 0;
+    stuck = report->turns == turns && output_events() ? stuck + WATCH_PERIOD : 0;
     replay->gauge->turn = replay->turn + report->turns;
     if (stuck >= bounds->patience)
       return give_up(run);
@@ -267,7 +277,8 @@ static void oversee(pid_t run) {
   }
   if (!report->ended) {
     report->wait_status = wait_status & ~WCOREFLAG;
-    report->verdict = verdict_of(wait_status);
+    bool reader_left = wait_status == SIGPIPE && output_events() & (POLLERR | POLLHUP);
+    report->verdict = reader_left ? VERDICT_BOUNDED : verdict_of(wait_status);
   }
 }
 

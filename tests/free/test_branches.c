@@ -154,6 +154,13 @@ static void a_fault_that_the_program_handles_is_no_crash(void **state) {
   EXPECT(0, TURNBACK("replay", "bug"));
 }
 
+static void a_slow_or_absent_reader_of_the_output_is_no_failure(void **state) {
+  record_runners("talks");
+  const char *command = "\"$0\" replay talks --to 1 --then-free --turn-timeout 300ms | { read line; $1; }";
+  assert_contains(RUN("sh", "-c", command, built("cli/turnback"), "eval sleep 1.5; cat").err, "exited with code 0");
+  assert_null(strstr(RUN("sh", "-c", command, built("cli/turnback"), "true").err, "SIGPIPE"));
+}
+
 static void bad_input_is_refused_and_leaves_nothing(void **state) {
   record_race("stale-cache");
   EXPECT_ERROR(2, "there are random, pct, delay, dpor", TURNBACK("explore", "rec", "--strategy", "best"));
@@ -183,6 +190,7 @@ int main(void) {
                                      TEST(a_stall_replays_whatever_main_makes_of_it),
                                      TEST(a_run_with_a_source_still_open_has_not_gone_quiet),
                                      TEST(a_fault_that_the_program_handles_is_no_crash),
+                                     TEST(a_slow_or_absent_reader_of_the_output_is_no_failure),
                                      TEST(bad_input_is_refused_and_leaves_nothing)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
