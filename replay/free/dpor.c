@@ -42,6 +42,11 @@ static struct line *ready_line(uint64_t key) {
   return NULL;
 }
 
+static struct line *pick_key(uint64_t key) {
+  traffic->postpones = !(key & AT_ONCE);
+  return ready_line(key | AT_ONCE);
+}
+
 static bool is_asleep(const struct line *line) {
   for (uint64_t rest = dpor.sleeping; rest; rest &= rest - 1)
     if (dpor.sleepers->items[__builtin_ctzll(rest)].line == line->key)
@@ -82,7 +87,7 @@ static struct line *pick(void) {
     dpor.sleepers = &dpor.nodes[at].asleep;
     dpor.sleeping = dpor.sleepers->count >= SLEEPERS_MAX ? UINT64_MAX : (UINT64_C(1) << dpor.sleepers->count) - 1;
   }
-  struct line *line = at < dpor.fixed ? ready_line(dpor.nodes[at].line)
+  struct line *line = at < dpor.fixed ? pick_key(dpor.nodes[at].line)
                       : dpor.reduces  ? tb__pick_recorded(is_asleep)
                                       : first_key_above(0);
   const struct line *next = line && !dpor.reduces ? first_key_above(line->key) : NULL;
@@ -110,7 +115,7 @@ bool tb__plan_dpor(bool reduces) {
 
 static struct line *pick_by_key(void) {
   uint64_t key = tb__read_number(&dpor.keys);
-  return key ? ready_line(key) : tb__pick_recorded(NULL);
+  return key ? pick_key(key) : tb__pick_recorded(NULL);
 }
 
 void tb__plan_lines(struct reader keys) {
@@ -156,9 +161,9 @@ static void reverse_race(const struct step *steps, uint32_t early, uint32_t late
       depends[at] |= before >= early && depends[before];
       starts &= before < early;
     }
-    if (starts && is_covered(node, step->line))
+    if (starts && is_covered(node, step->line | AT_ONCE))
       return;
-    starter = starts && (!starter || at == late) ? step->line : starter;
+    starter = starts && (!starter || at == late) ? step->line | AT_ONCE : starter;
   }
   if (!depends[late])
     want(node, starter);
@@ -221,11 +226,12 @@ bool tb__dpor_learn(void) {
   for (size_t i = larger(dpor.fixed, 1) - 1; !dpor.reduces && i < report->step_count; i++)
     if (report->steps[i].note)
       want(&dpor.nodes[i], report->steps[i].note);
-  /* A step that ends the run conflicts with all that could have come in its place. */
+  /* A step that ends the run conflicts with all that could have come in its place, and with the rest of its line. */
   for (size_t i = 0; ends_run(report) && report->step_count > report->forced && i < report->leftover_count; i++) {
     const struct step *leftover = &report->steps[report->step_count + i];
-    if (leftover->after[AFTER_LINE] < report->step_count && leftover->after[AFTER_CAUSE] < report->step_count)
-      want(&dpor.nodes[report->step_count - 1], leftover->line);
+    bool is_behind = leftover->after[AFTER_LINE] == report->step_count;
+    if (leftover->after[AFTER_CAUSE] < report->step_count && (!is_behind || leftover->note))
+      want(&dpor.nodes[report->step_count - 1], is_behind ? leftover->line & ~AT_ONCE : leftover->line);
   }
   return back_up(report);
 }

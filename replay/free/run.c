@@ -32,11 +32,13 @@ static int handled_fault; /* the signal, if the program's handler has had one in
 static bool is_run;       /* this process, and not the engine */
 static bool tail_hangs;   /* main waits for a thread, say, which a fork does not have */
 
+/* The note of each says whether its line's steps can postpone. */
 static void keep_leftovers(struct report *report) {
+  report->leftover_count = 0;
   for (size_t i = 0; tb__plan.keeps_steps && i < traffic->ready_count && report->step_count + i < STEPS_MAX; i++) {
     const struct line *line = traffic->ready[i];
-    report->steps[report->step_count + report->leftover_count++] =
-        (struct step){line->key, line->first->name, {line->last_step, line->first->cause}};
+    report->steps[report->step_count + report->leftover_count++] = (struct step){
+        line->key, line->first->name, {line->last_step, line->first->cause}, .note = line->kind == LINE_SENT};
   }
 }
 
@@ -103,13 +105,12 @@ static void check(struct worker *worker, const struct actor *actor) {
   tb__run_end(VERDICT_CHECK, "%s", fault);
 }
 
-static void take_turn(struct member *member, struct envelope *envelope, struct line *line) {
+static void take_turn(struct member *member, struct envelope *envelope) {
   struct report *report = tb__report;
   struct worker *worker = traffic->worker;
   if (tb__plan.follows)
     tb__note_recorded(member, envelope);
-  if (line->kind == LINE_OUTSIDE)
-    tb__outside_taken(member);
+  keep_leftovers(report); /* a turn may end the process with no warning, as by _exit */
   running = member->actor;
   report->class = running->class->name;
   report->message = envelope->message->name;
@@ -129,11 +130,23 @@ static void take_step(struct line *line) {
   struct report *report = tb__report;
   struct step *step = tb__plan.keeps_steps ? &report->steps[report->step_count++] : NULL;
   struct member *receiver;
+  report->leftover_count = 0;
   struct envelope *envelope = tb__take_step(line, &receiver, step);
   if (tb__plan.stepped)
     tb__plan.stepped(step);
-  if (envelope)
-    take_turn(receiver, envelope, line);
+  bool postpones = traffic->postpones;
+  traffic->postpones = false;
+  if (step && postpones)
+    step->line &= ~AT_ONCE;
+  if (!envelope)
+    return;
+  if (line->kind == LINE_OUTSIDE)
+    tb__outside_taken(receiver);
+  struct line *mailbox = &receiver->lines[LINE_POSTPONED];
+  if (postpones || (mailbox->first && line != mailbox))
+    tb__line_add(mailbox, envelope, tb__new_name());
+  else
+    take_turn(receiver, envelope);
 }
 
 static _Noreturn void finish(enum ending ending) {

@@ -64,7 +64,7 @@ uint64_t tb__new_name(void) {
 }
 
 static void make_ready(struct line *line) {
-  line->key = blend(line->owner->key, line->kind) | 1;
+  line->key = blend(line->owner->key, line->kind) | AT_ONCE;
   if (line->place || line->kind == LINE_ARRIVED)
     return;
   if (traffic->ready_count == traffic->ready_room)

@@ -2,7 +2,8 @@
  *
  * A live worker routes a turn's outbox one envelope at a time, in order, and any other may get in between. Only the
  * order of arrival can be seen. So here each actor has one line of what it has sent; a step takes the head of any line,
- * and if that is a message, its turn runs at once. That gives exactly the orders that the live runtime can. */
+ * and if that is a message, its turn runs at once. That gives exactly the orders that the live runtime can,
+ * except where a turn ends the run and so cuts off what is behind it in the line. Such a turn can be postponed. */
 #ifndef REPLAY_FREE_TRAFFIC_H
 #define REPLAY_FREE_TRAFFIC_H
 
@@ -20,8 +21,9 @@ struct parcel {
 
 enum line_kind {
   LINE_SENT,
-  LINE_OUTSIDE, /* at most one: the timer's next firing, or the next recorded external message */
-  LINE_ARRIVED, /* before the run began. These come before anything else for their actor. */
+  LINE_OUTSIDE,   /* at most one: the timer's next firing, or the next recorded external message */
+  LINE_ARRIVED,   /* before the run began. These come before anything else for their actor. */
+  LINE_POSTPONED, /* its mailbox, from a message whose turn would end the run */
   LINE_KINDS,
 };
 
@@ -56,6 +58,9 @@ enum {
   AFTERS,
 };
 
+/* A line's key has this bit. Without it, it stands for a step of that line that postpones the turn. */
+#define AT_ONCE UINT64_C(1)
+
 struct step {
   uint64_t line, name;
   uint32_t after[AFTERS];
@@ -66,13 +71,14 @@ struct step {
 struct traffic {
   struct worker *worker;
   struct table *members, *knots;
-  struct line **ready; /* those of the first two kinds that are not empty */
+  struct line **ready; /* those that are not empty, LINE_ARRIVED apart */
   size_t ready_count, ready_room;
   struct line **arrived;
   size_t arrived_count;
   uint64_t batches, time;
   uint32_t steps; /* so far, the present one included */
   bool keeps_steps;
+  bool postpones;        /* set by a pick: the message arrives, and its turn is a step of its own */
   struct parcel present; /* that step's */
   uint64_t made;         /* names that it has given out */
 };

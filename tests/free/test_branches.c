@@ -161,6 +161,15 @@ static void a_slow_or_absent_reader_of_the_output_is_no_failure(void **state) {
   assert_null(strstr(RUN("sh", "-c", command, built("cli/turnback"), "true").err, "SIGPIPE"));
 }
 
+static void a_turn_that_ends_the_program_can_be_overtaken(void **state) {
+  for (const char *const *kind = ARGV("exit", "_exit"); *kind; kind++) {
+    record_runners(*kind);
+    assert_contains(EXPECT(1, TURNBACK("explore", *kind, "-o", text("%s.bug", *kind))).out,
+                    "SIGABRT in the turn runner");
+    EXPECT(0, TURNBACK("replay", text("%s.bug", *kind)));
+  }
+}
+
 static void bad_input_is_refused_and_leaves_nothing(void **state) {
   record_race("stale-cache");
   EXPECT_ERROR(2, "there are random, pct, delay, dpor", TURNBACK("explore", "rec", "--strategy", "best"));
@@ -191,6 +200,7 @@ int main(void) {
                                      TEST(a_run_with_a_source_still_open_has_not_gone_quiet),
                                      TEST(a_fault_that_the_program_handles_is_no_crash),
                                      TEST(a_slow_or_absent_reader_of_the_output_is_no_failure),
+                                     TEST(a_turn_that_ends_the_program_can_be_overtaken),
                                      TEST(bad_input_is_refused_and_leaves_nothing)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
