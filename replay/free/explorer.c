@@ -102,7 +102,7 @@ static struct writer *write_verdict(enum strategy strategy, uint64_t flags, uint
   for (size_t i = 0; i < COUNT(numbers); i++)
     tb__write_number(out, numbers[i]);
   for (size_t i = 0; i < COUNT(texts); i++)
-    tb__write_text(out, report->verdict == VERDICT_PASSED ? "" : texts[i]);
+    tb__write_text(out, report->verdict == VERDICT_PASSED && !report->in_turn ? "" : texts[i]);
   return out;
 }
 

@@ -170,6 +170,12 @@ static void a_turn_that_ends_the_program_can_be_overtaken(void **state) {
   }
 }
 
+static void a_turn_that_exits_with_0_is_named(void **state) {
+  record_runners("exit");
+  assert_contains(EXPECT(0, TURNBACK("replay", "exit", "--then-free", "-o", "b")).err, "in the turn runner <- run");
+  assert_contains(EXPECT(0, TURNBACK("replay", "b")).err, "(runner <- run)");
+}
+
 static void bad_input_is_refused_and_leaves_nothing(void **state) {
   record_race("stale-cache");
   EXPECT_ERROR(2, "there are random, pct, delay, dpor", TURNBACK("explore", "rec", "--strategy", "best"));
@@ -201,6 +207,7 @@ int main(void) {
                                      TEST(a_fault_that_the_program_handles_is_no_crash),
                                      TEST(a_slow_or_absent_reader_of_the_output_is_no_failure),
                                      TEST(a_turn_that_ends_the_program_can_be_overtaken),
+                                     TEST(a_turn_that_exits_with_0_is_named),
                                      TEST(bad_input_is_refused_and_leaves_nothing)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
