@@ -60,7 +60,7 @@ static enum status read_options(const char *const *values, struct exploration *p
 }
 
 static uint64_t left_after(const struct tally *tally, unsigned percent) {
-  return tally->left_after[(tally->verdicts[VERDICT_LEFT] - 1) * percent / 100];
+  return tally->left_after ? tally->left_after[(tally->verdicts[VERDICT_LEFT] - 1) * percent / 100] : 0;
 }
 
 static json_t *groups_as_list(json_t *groups, const char *key) {

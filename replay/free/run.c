@@ -119,7 +119,8 @@ static void take_turn(struct member *member, struct envelope *envelope) {
   tb__outside_serve(member);
   tb__turn_run(worker, member->actor, envelope);
   report->in_turn = false;
-  handled_fault = *report->actor = 0;
+  handled_fault = 0;
+  *report->actor = '\0';
   envelope_free(worker, envelope);
   member->actor = actor_id(running) == member->id ? member->actor : NULL;
   tb__collect(member);

@@ -233,8 +233,9 @@ static struct line *pick_as_told(void) {
   if (options)
     qsort(options, count, sizeof(void *), compare_options);
   uint64_t option = tb__read_number(&strategy.options);
-  line = !strategy.options.short_read && option < count ? options[option] : NULL;
-  for (size_t i = 0; i < count && !line; i++) {
+  option = strategy.options.short_read ? count : option;
+  line = option < count ? options[option] : NULL;
+  for (size_t i = 0; option >= count && i < count; i++) {
     const struct envelope *envelope = options[i]->first->envelope;
     struct writer *out = tb__answer_begin(CONTROL_TURN);
     tb__write_number(out, 0);

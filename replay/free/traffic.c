@@ -214,7 +214,7 @@ struct envelope *tb__take_step(struct line *line, struct member **receiver, stru
   *receiver = traffic->present.silent ? NULL : tb__receiver_of(envelope);
   if (step)
     note_step(step, line, *receiver, knot, other);
-  if (!*receiver)
+  if (!*receiver && knot)
     route(line, envelope, knot, other);
   loosen(knot);
   loosen(other);

@@ -41,7 +41,7 @@ static struct attempt_plan plan_of_run(const struct exploration *plan, uint64_t 
 
 static struct replay *job_of(const struct explorer *explorer, uint64_t batch) {
   bool for_dpor = is_systematic(plan_of_run(explorer->plan, batch * BATCH_RUNS).strategy);
-  return &explorer->jobs[(for_dpor ? DPOR_PERIOD - 1 : batch) % explorer->job_count];
+  return &explorer->jobs[(for_dpor ? DPOR_PERIOD - 1 : batch) % larger(explorer->job_count, 1)];
 }
 
 static void send_batch(const struct explorer *explorer, uint64_t batch) {
