@@ -90,7 +90,8 @@ static struct writer *write_verdict(enum strategy strategy, uint64_t flags, uint
   struct writer *out = tb__answer_begin(CONTROL_VERDICT);
   const uint64_t numbers[] = {report->verdict,
                               flags | (report->in_turn ? VERDICT_IN_TURN : 0) |
-                                  (report->by_chance ? VERDICT_BY_CHANCE : 0) | (report->in_call ? VERDICT_IN_CALL : 0),
+                                  (report->by_chance ? VERDICT_BY_CHANCE : 0) |
+                                  (report->in_call ? VERDICT_IN_CALL : 0) | (report->in_tail ? VERDICT_IN_TAIL : 0),
                               strategy,
                               report->turns,
                               (unsigned)report->wait_status,
@@ -101,7 +102,7 @@ static struct writer *write_verdict(enum strategy strategy, uint64_t flags, uint
   for (size_t i = 0; i < COUNT(numbers); i++)
     tb__write_number(out, numbers[i]);
   for (size_t i = 0; i < COUNT(texts); i++)
-    tb__write_text(out, report->verdict == VERDICT_PASSED ? "" : texts[i]);
+    tb__write_text(out, report->verdict == VERDICT_PASSED && !report->in_turn ? "" : texts[i]);
   return out;
 }
 

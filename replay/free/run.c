@@ -10,6 +10,7 @@
 #include "replay/moves.h"
 #include "replay/seal.h"
 
+#include <poll.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <sys/prctl.h>
@@ -27,15 +28,23 @@ struct report *tb__report;
 static struct traffic *const traffic = &tb__traffic;
 static struct serial *replay;
 static const struct actor *running;
-static bool is_run;     /* this process, and not the engine */
-static bool tail_hangs; /* main waits for a thread, say, which a fork does not have */
+static int handled_fault; /* the signal, if the program's handler has had one in this turn */
+static bool is_run;       /* this process, and not the engine */
+static bool tail_hangs;   /* main waits for a thread, say, which a fork does not have */
 
+/* The note of each says whether its line's steps can postpone. */
 static void keep_leftovers(struct report *report) {
+  report->leftover_count = 0;
   for (size_t i = 0; tb__plan.keeps_steps && i < traffic->ready_count && report->step_count + i < STEPS_MAX; i++) {
     const struct line *line = traffic->ready[i];
-    report->steps[report->step_count + report->leftover_count++] =
-        (struct step){line->key, line->first->name, {line->last_step, line->first->cause}};
+    report->steps[report->step_count + report->leftover_count++] = (struct step){
+        line->key, line->first->name, {line->last_step, line->first->cause}, .note = line->kind == LINE_SENT};
   }
+}
+
+static void name_actor(struct report *report) {
+  if (report->in_turn && running)
+    memccpy(report->actor, actor_name(running), 0, sizeof report->actor - 1);
 }
 
 void tb__run_end(enum verdict verdict, const char *format, ...) {
@@ -51,8 +60,7 @@ void tb__run_end(enum verdict verdict, const char *format, ...) {
   report->ended = true;
   if (tb__worker)
     tb__worker->actor = NULL; /* what follows is not a turn's I/O */
-  if (report->in_turn && running)
-    memccpy(report->actor, actor_name(running), 0, sizeof report->actor - 1);
+  name_actor(report);
   if (!report->in_tail)
     keep_leftovers(report);
   if (tb__plan.flags & TRY_OUTPUT && verdict != VERDICT_HUNG)
@@ -67,14 +75,24 @@ static enum verdict verdict_of(int wait_status) {
                                     : VERDICT_PASSED;
 }
 
-static void process_ends(int wait_status) {
-  if (!is_run || tb__report->ended)
-    _exit(1);
+static _Noreturn void end_with(int wait_status) {
   tb__report->wait_status = wait_status;
   tb__run_end(verdict_of(wait_status), "%s", "");
 }
 
+/* The program's own handler decides whether a fault is the end. */
+static void process_ends(int wait_status) {
+  if (!is_run || tb__report->ended)
+    _exit(1);
+  if (!WIFSIGNALED(wait_status) || tb__report->given_up || tb__is_sanitized() || !tb__guard_passes_on(wait_status))
+    end_with(wait_status);
+  handled_fault = wait_status;
+  name_actor(tb__report);
+}
+
 static void makes_unrecorded_call(const char *call) {
+  if (handled_fault)
+    end_with(handled_fault); /* a handler that writes a crash log must not hide the crash */
   tb__run_end(VERDICT_LEFT, "makes the system call %s, which is not recorded", call);
 }
 
@@ -87,13 +105,12 @@ static void check(struct worker *worker, const struct actor *actor) {
   tb__run_end(VERDICT_CHECK, "%s", fault);
 }
 
-static void take_turn(struct member *member, struct envelope *envelope, struct line *line) {
+static void take_turn(struct member *member, struct envelope *envelope) {
   struct report *report = tb__report;
   struct worker *worker = traffic->worker;
   if (tb__plan.follows)
     tb__note_recorded(member, envelope);
-  if (line->kind == LINE_OUTSIDE)
-    tb__outside_taken(member);
+  keep_leftovers(report); /* a turn may end the process with no warning, as by _exit */
   running = member->actor;
   report->class = running->class->name;
   report->message = envelope->message->name;
@@ -102,6 +119,8 @@ static void take_turn(struct member *member, struct envelope *envelope, struct l
   tb__outside_serve(member);
   tb__turn_run(worker, member->actor, envelope);
   report->in_turn = false;
+  handled_fault = 0;
+  *report->actor = '\0';
   envelope_free(worker, envelope);
   member->actor = actor_id(running) == member->id ? member->actor : NULL;
   tb__collect(member);
@@ -112,11 +131,23 @@ static void take_step(struct line *line) {
   struct report *report = tb__report;
   struct step *step = tb__plan.keeps_steps ? &report->steps[report->step_count++] : NULL;
   struct member *receiver;
+  report->leftover_count = 0;
   struct envelope *envelope = tb__take_step(line, &receiver, step);
   if (tb__plan.stepped)
     tb__plan.stepped(step);
-  if (envelope)
-    take_turn(receiver, envelope, line);
+  bool postpones = traffic->postpones;
+  traffic->postpones = false;
+  if (step && postpones)
+    step->line &= ~AT_ONCE;
+  if (!envelope)
+    return;
+  if (line->kind == LINE_OUTSIDE)
+    tb__outside_taken(receiver);
+  struct line *mailbox = &receiver->lines[LINE_POSTPONED];
+  if (postpones || (mailbox->first && line != mailbox))
+    tb__line_add(mailbox, envelope, tb__new_name());
+  else
+    take_turn(receiver, envelope);
 }
 
 static _Noreturn void finish(enum ending ending) {
@@ -232,6 +263,15 @@ static void give_up(pid_t run) {
   report->verdict = report->in_turn || in_tail ? verdict_of(report->wait_status) : VERDICT_BOUNDED;
 }
 
+/* What poll says of the run's output, if that is shown: POLLOUT only if both streams have room. */
+static int output_events(void) {
+  struct pollfd outputs[] = {{STDOUT_FILENO, POLLOUT}, {STDERR_FILENO, POLLOUT}};
+  if (!(tb__plan.flags & TRY_OUTPUT))
+    return POLLOUT;
+  tb__trusted_syscall(SYS_ppoll, (long[6]){(long)outputs, COUNT(outputs), (long)&(struct timespec){0}});
+  return (outputs[0].revents & outputs[1].revents) | ((outputs[0].revents | outputs[1].revents) & ~POLLOUT);
+}
+
 /* Counts its own waits and not the clock, so that time spent suspended is not held against the run. */
 static void oversee(pid_t run) {
   struct report *report = tb__report;
@@ -239,7 +279,7 @@ static void oversee(pid_t run) {
   int wait_status = 0;
   uint64_t turns = 0;
   for (int64_t spent = 0, stuck = 0; !ends_soon(run, WATCH_PERIOD, &wait_status); turns = report->turns) {
-    stuck = report->turns == turns ? stuck + WATCH_PERIOD : 0;
+    stuck = report->turns == turns && output_events() ? stuck + WATCH_PERIOD : 0;
     replay->gauge->turn = replay->turn + report->turns;
     if (stuck >= bounds->patience)
       return give_up(run);
@@ -251,7 +291,8 @@ static void oversee(pid_t run) {
   }
   if (!report->ended) {
     report->wait_status = wait_status & ~WCOREFLAG;
-    report->verdict = verdict_of(wait_status);
+    bool reader_left = wait_status == SIGPIPE && output_events() & (POLLERR | POLLHUP);
+    report->verdict = reader_left ? VERDICT_BOUNDED : verdict_of(wait_status);
   }
 }
 

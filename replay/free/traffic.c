@@ -64,7 +64,7 @@ uint64_t tb__new_name(void) {
 }
 
 static void make_ready(struct line *line) {
-  line->key = blend(line->owner->key, line->kind) | 1;
+  line->key = blend(line->owner->key, line->kind) | AT_ONCE;
   if (line->place || line->kind == LINE_ARRIVED)
     return;
   if (traffic->ready_count == traffic->ready_room)
@@ -214,7 +214,7 @@ struct envelope *tb__take_step(struct line *line, struct member **receiver, stru
   *receiver = traffic->present.silent ? NULL : tb__receiver_of(envelope);
   if (step)
     note_step(step, line, *receiver, knot, other);
-  if (!*receiver)
+  if (!*receiver && knot)
     route(line, envelope, knot, other);
   loosen(knot);
   loosen(other);

@@ -6,6 +6,10 @@ static void record_race(const char *name) {
   EXPECT(0, TURNBACK("record", "-o", "rec", "--workers", "1", "--no-snapshots", RACES, name));
 }
 
+static void record_runners(const char *kind) {
+  EXPECT(0, TURNBACK("record", "-o", kind, "--workers", "1", "--no-snapshots", SUBJECT, "runners", kind));
+}
+
 static const char *fingerprint(const char *folder) {
   return EXPECT(0, RUN("sh", "-c", "find \"$0\" -type f | sort | xargs cksum", folder)).out;
 }
@@ -125,6 +129,53 @@ static void the_prompt_delivers_a_chosen_message_and_saves_the_branch(void **sta
   assert_contains(EXPECT(0, TURNBACK("diff", "rec", "bug")).out, "before expect(job: 7) from client");
 }
 
+static void a_stall_replays_whatever_main_makes_of_it(void **state) {
+  record_runners("stalls");
+  assert_contains(EXPECT(1, TURNBACK("explore", "stalls", "-o", "bug")).out,
+                  "goes quiet while judge waits for awarded");
+  assert_contains(EXPECT(0, TURNBACK("replay", "bug")).err, "goes quiet");
+}
+
+static void a_run_with_a_source_still_open_has_not_gone_quiet(void **state) {
+  record_runners("listens");
+  json_t *tally = TURNBACK_JSON("explore", "listens", "--strategy", "dpor");
+  assert_contains(dump(tally), "listener waits for more from outside");
+  assert_true(count_at(tally, "left_recording") < count_at(tally, "runs"));
+}
+
+static void a_fault_that_the_program_handles_is_no_crash(void **state) {
+#ifdef __SANITIZE_ADDRESS__
+  skip();
+#endif
+  record_runners("recovers");
+  assert_contains(EXPECT(0, TURNBACK("explore", "recovers")).out, "exhausted");
+  record_runners("gives-up");
+  assert_contains(EXPECT(1, TURNBACK("explore", "gives-up", "-o", "bug")).out, "SIGSEGV in the turn judge <- arrive");
+  EXPECT(0, TURNBACK("replay", "bug"));
+}
+
+static void a_slow_or_absent_reader_of_the_output_is_no_failure(void **state) {
+  record_runners("talks");
+  const char *command = "\"$0\" replay talks --to 1 --then-free --turn-timeout 300ms | { read line; $1; }";
+  assert_contains(RUN("sh", "-c", command, built("cli/turnback"), "eval sleep 1.5; cat").err, "exited with code 0");
+  assert_null(strstr(RUN("sh", "-c", command, built("cli/turnback"), "true").err, "SIGPIPE"));
+}
+
+static void a_turn_that_ends_the_program_can_be_overtaken(void **state) {
+  for (const char *const *kind = ARGV("exit", "_exit"); *kind; kind++) {
+    record_runners(*kind);
+    assert_contains(EXPECT(1, TURNBACK("explore", *kind, "-o", text("%s.bug", *kind))).out,
+                    "SIGABRT in the turn runner");
+    EXPECT(0, TURNBACK("replay", text("%s.bug", *kind)));
+  }
+}
+
+static void a_turn_that_exits_with_0_is_named(void **state) {
+  record_runners("exit");
+  assert_contains(EXPECT(0, TURNBACK("replay", "exit", "--then-free", "-o", "b")).err, "in the turn runner <- run");
+  assert_contains(EXPECT(0, TURNBACK("replay", "b")).err, "(runner <- run)");
+}
+
 static void bad_input_is_refused_and_leaves_nothing(void **state) {
   record_race("stale-cache");
   EXPECT_ERROR(2, "there are random, pct, delay, dpor", TURNBACK("explore", "rec", "--strategy", "best"));
@@ -151,6 +202,12 @@ int main(void) {
                                      TEST(shards_under_gnu_parallel_do_the_runs_of_the_whole),
                                      TEST(chaos_finds_a_race_live_and_only_that_run_is_kept),
                                      TEST(the_prompt_delivers_a_chosen_message_and_saves_the_branch),
+                                     TEST(a_stall_replays_whatever_main_makes_of_it),
+                                     TEST(a_run_with_a_source_still_open_has_not_gone_quiet),
+                                     TEST(a_fault_that_the_program_handles_is_no_crash),
+                                     TEST(a_slow_or_absent_reader_of_the_output_is_no_failure),
+                                     TEST(a_turn_that_ends_the_program_can_be_overtaken),
+                                     TEST(a_turn_that_exits_with_0_is_named),
                                      TEST(bad_input_is_refused_and_leaves_nothing)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
