@@ -37,6 +37,7 @@ test_dependencies = [internal_dep, cmocka]
 support = static_library(
   'support',
   'core/script.c',
+  'support/browser.c',
   'support/history.c',
   'support/network.c',
   'support/recordings.c',
@@ -71,6 +72,8 @@ tests = [
   ['free/test_branches', 'sanitized'],
   ['free/test_dpor', 'plain'],
   ['free/test_races', 'plain'],
+  ['timetravel/test_page', 'criu'],
+  ['timetravel/test_export', 'sanitized'],
   ['cli/test_manual', 'criu'],
   ['cli/test_terminal', 'criu'],
   ['cli/test_prompt', 'sanitized'],

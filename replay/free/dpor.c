@@ -178,6 +178,17 @@ static void find_races(const struct report *report, size_t forced) {
   }
 }
 
+/* What comes after an exit sees which turns have run. So the last step races with each that nothing has followed. */
+static void find_races_with_exit(const struct report *report) {
+  AUTO_FREE bool *followed = tb__allocate(report->step_count + 1), *depends = tb__allocate(report->step_count + 1);
+  for (uint32_t at = report->step_count; at > report->forced; at--) {
+    for (unsigned i = 0; i < after_count(); i++)
+      followed[report->steps[at - 1].after[i]] = true;
+    if (at < report->step_count && !followed[at])
+      reverse_race(report->steps, at, report->step_count, depends);
+  }
+}
+
 static bool ends_run(const struct report *report) {
   return report->verdict != VERDICT_REDUNDANT && report->verdict != VERDICT_BOUNDED &&
          (report->in_turn || report->ending == ENDING_EXITED);
@@ -223,6 +234,8 @@ bool tb__dpor_learn(void) {
   add_nodes(report);
   if (dpor.reduces)
     find_races(report, report->forced);
+  if (dpor.reduces && ends_run(report) && (!report->in_turn || report->verdict == VERDICT_PASSED))
+    find_races_with_exit(report);
   for (size_t i = larger(dpor.fixed, 1) - 1; !dpor.reduces && i < report->step_count; i++)
     if (report->steps[i].note)
       want(&dpor.nodes[i], report->steps[i].note);

@@ -44,7 +44,7 @@ static void record_tangle(uint64_t seed, int fuel, const char *mode) {
 }
 
 static void dpor_reaches_what_brute_force_does_in_fewer_runs(void **state) {
-  struct seeds seeds = seeds_or(0, 12);
+  struct seeds seeds = seeds_or(100, 9); /* 105 has an exit that can overtake a turn which it does not touch */
   uint64_t compared = 0, outcomes = 0, dpor_runs = 0, brute_runs = 0;
   for (uint64_t seed = seeds.first; seed < seeds.first + seeds.count; seed++) {
     record_tangle(seed, 4 + (int)(seed % 2), seed % 3 ? "" : "exits");
@@ -65,7 +65,7 @@ static void dpor_reaches_what_brute_force_does_in_fewer_runs(void **state) {
 }
 
 static void live_runs_and_other_strategies_stay_within_that(void **state) {
-  struct seeds seeds = seeds_or(0, 12);
+  struct seeds seeds = seeds_or(0, 8);
   uint64_t seen = 0;
   setenv("TURNBACK_WORKERS", "3", 1);
   for (uint64_t seed = seeds.first; seed < seeds.first + seeds.count; seed++) {

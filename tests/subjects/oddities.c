@@ -20,6 +20,8 @@ static void inspect(const void *state, tb_inspector *out) {
   tb_show_double(out, "half", 0.5);
   tb_show_double(out, "nan", NAN);
   tb_show_text(out, "text", "\"quoted\"\n\033[31m\xff");
+  if (word_is(1, "markup"))
+    tb_show_text(out, "<b>", "</td><img src=x onerror=\"document.title='run'\">");
   tb_show_text(out, "none", NULL);
   tb_show_bool(out, "twice", true);
   tb_show_bool(out, "twice", false);

@@ -10,15 +10,11 @@
 #define ALIKE "alike"
 #define LATER "later"
 
-static void gather(json_t *turn, void *turns) {
-  json_array_append(turns, turn);
-}
-
 static enum status list_turns(struct controller *controller, uint64_t from, uint64_t count, json_t *turns) {
   if (from > recording_span(&controller->recording, from)->last_turn)
     return STATUS_OK;
   TRY(controller_goto(controller, from));
-  return replay_run(&controller->replay, &(struct move){.target = from + count, .log = gather, .context = turns});
+  return replay_run(&controller->replay, &(struct move){.target = from + count, .log = gather_turn, .context = turns});
 }
 
 static uint64_t actor_of(const json_t *turn) {
