@@ -28,8 +28,7 @@ static enum status serve(struct controller *controller, const struct arguments *
   TRY(facts_gather(recording, &facts));
   if (!recording_has_turns(recording))
     return FAIL(STATUS_USAGE, "%s holds no turns", recording->path);
-  AUTO_FREE char *outcome = outcome_in_words(recording), *path = realpath(recording->path, NULL);
-  AUTO_FREE char *word = shell_word(path ? path : recording->path);
+  AUTO_FREE char *outcome = outcome_in_words(recording), *word = shell_word(recording->path);
   json_auto_t *overview = facts_as_json(recording, &facts);
   json_object_update_new(overview, json_pack("{sososb}", "outcome_in_words", text_to_json(outcome), "shell_word",
                                              text_to_json(word), "crashed", recording_crashed(recording)));

@@ -109,8 +109,8 @@ static void a_programs_text_stays_text_and_a_branch_shows_its_start(void **state
   browser_open();
   browser_visit(text("%s#turn=2", view.address));
   await_turn(2);
-  assert_in_order(browser_value("document.body.innerText"), "a:b \\u001b[2J\\u009b\xef\xbf\xbd", "-9223372036854775808",
-                  "</td><img src=x onerror=", "<i>rec' 2 --gdb");
+  assert_in_order(browser_value("document.body.innerText"), "-9223372036854775808",
+                  "</td><img src=x onerror=", "'<i>rec' 2 --gdb", "a:b \\u001b[2J\\u009b\xef\xbf\xbd");
   assert_string_equal(browser_value("document.querySelectorAll('img, b, aside i').length"), "0");
   stop_view(view);
 

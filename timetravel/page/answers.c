@@ -10,7 +10,7 @@
 #include <signal.h>
 
 #define WINDOW_TURNS 500
-#define CHAIN_LINKS 12
+#define CHAIN_LINKS 8
 #define STATES_SHOWN 100
 #define EXACT_MAX (INT64_C(1) << 53)
 

@@ -1,10 +1,13 @@
 // The lanes: one for each actor that has a turn in view, with an arrow to each turn from its cause.
 import {call, grouped, visible} from './panel.js';
 
-const LANE = 24, AXIS = 24, SPAN_MIN = 6, SPAN_MAX = 5000, ARROWS_MAX = 600, DRAG_PIXELS = 4;
+const LANE = 24, AXIS = 24, SPAN_MIN = 6, SPAN_MAX = 5000, ARROWS_MAX = 600, DRAG_PIXELS = 4, LABEL_MAX = 220;
 
 const clamp = (value, least, most) => Math.max(least, Math.min(most, value));
-const hue = name => Array.from(name).reduce((sum, letter) => (sum * 31 + letter.codePointAt(0)) % 360, 7);
+
+// Each kind of message gets the next of a well-spread series of hues, none of which is the crash's red.
+const hues = new Map();
+const hue = name => hues.get(name) || hues.set(name, 35 + (175 + hues.size * 179) % 290).get(name);
 
 export class Lanes {
   // `source` has turnAt(number), passes(actor), moved() and choose(number).
@@ -111,7 +114,7 @@ export class Lanes {
       pen.fillRect(0, this.y(actor) - LANE / 2, canvas.clientWidth, LANE);
     this.drawLandmarks(pen);
     this.drawArrows(pen, turns);
-    turns.forEach(turn => this.drawTurn(pen, turn));
+    turns.sort((a, b) => (a.turn === this.chosen) - (b.turn === this.chosen)).forEach(turn => this.drawTurn(pen, turn));
     this.drawFrame(pen, shown, actors.length);
   }
 
@@ -157,7 +160,7 @@ export class Lanes {
   drawTurn(pen, turn) {
     const x = this.x(turn.turn + 0.08), y = this.y(turn.actor), width = Math.max(this.pitch * 0.84, 1.5);
     const crash = turn.turn === this.overview.last_turn && this.overview.crashed;
-    pen.fillStyle = crash ? this.colour('bad') : `hsl(${170 + hue(turn.message) % 150} 45% 55%)`;
+    pen.fillStyle = crash ? this.colour('bad') : `hsl(${hue(turn.message)} 45% 55%)`;
     pen.fillRect(x, y - 8, width, 16);
     if (turn.turn === this.chosen) {
       pen.strokeStyle = this.colour('ink');
@@ -166,9 +169,12 @@ export class Lanes {
     }
     if (this.pitch < 14 && turn.turn !== this.chosen)
       return;
-    const next = [1, 2, 3, 4].find(step => (this.source.turnAt(turn.turn + step) || {actor: {}}).actor.id === turn.actor.id) || 5;
+    const end = Math.min(x + LABEL_MAX, this.canvas.clientWidth);
+    let next = turn.turn + 1;
+    while (this.x(next) < end && (this.source.turnAt(next) || {actor: {}}).actor.id !== turn.actor.id)
+      next++;
+    const room = Math.min(this.x(next), end) - x - width - 7;
     pen.fillStyle = this.colour(turn.turn === this.chosen ? 'ink' : 'faint');
-    const room = Math.min(Math.max(next * this.pitch, this.pitch < 14 ? 120 : 0) - width - 8, this.canvas.clientWidth - x - width - 6);
     pen.fillText(this.fit(pen, turn.message, room), x + width + 4, y);
   }
 
@@ -187,8 +193,10 @@ export class Lanes {
     pen.fillStyle = this.colour('paper');
     pen.fillRect(0, 0, this.gutter, height);
     pen.fillStyle = this.colour('ink');
-    for (const actor of shown)
-      pen.fillText(this.fit(pen, actor.name, this.gutter - 18), 14, this.y(actor));
+    for (const actor of shown) {
+      const shared = shown.some(other => other !== actor && other.name === actor.name);
+      pen.fillText(this.fit(pen, shared ? `${actor.name}#${actor.id}` : actor.name, this.gutter - 18), 14, this.y(actor));
+    }
     pen.fillStyle = this.colour('paper');
     pen.fillRect(0, 0, width, AXIS);
     const least = 100 / this.pitch, power = 10 ** Math.max(Math.floor(Math.log10(least)), 0);

@@ -101,6 +101,7 @@ function go(turn, actor = place.actor) {
 // A jump, unlike a step, can be undone with the browser's Back.
 function jump(turn) {
   history.pushState(null, '');
+  byId('search').blur(); // so that the arrow keys step
   go(turn);
 }
 

@@ -65,7 +65,7 @@ export function showTurn(turn, shellWord) {
     turn.backtrace && element('pre', {}, ...turn.backtrace.map(line => element('div', {}, line))),
     element('h3', {}, 'State'), stateTable(turn),
     element('h3', {}, 'In gdb'),
-    element('pre', {id: 'command'}, `turnback goto ${shellWord} ${turn.turn} --gdb`));
+    element('pre', {id: 'command'}, `turnback goto ${shellWord} `, element('span', {}, `${turn.turn} --gdb`)));
 }
 
 export function showChain(chain, addressOf) {
