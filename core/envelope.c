@@ -1,5 +1,6 @@
 #include "core/envelope.h"
 
+#include "core/outbox.h"
 #include "core/promise.h"
 #include "core/source.h"
 
@@ -28,59 +29,23 @@ static void count_references(struct worker *worker, struct envelope *envelope, b
   }
 }
 
-/* Most messages are a few words, for which a call to memcpy costs more than the copy. */
-static inline void copy_args(unsigned char *to, const unsigned char *from, size_t size) {
-  if (size >= 8 && size <= 16) {
-    memcpy(to, from, 8);
-    memcpy(to + size - 8, from + size - 8, 8);
-  } else if (size == 4) {
-    memcpy(to, from, 4);
-  } else if (size) {
-    memcpy(to, from, size);
-  }
-}
-
 void tb__envelope_each_blob(struct envelope *envelope, void (*visit)(tb_blob **, void *), void *context) {
   for (const tb_field_ *field = envelope->message->fields; field->name; field++)
     for (size_t at = 0; field->kind == TB_BLOB_ && at < field->size; at += sizeof(void *))
       visit((tb_blob **)(envelope->args + field->offset + at), context);
 }
 
-/* `worker` is NULL outside the runtime. */
-static inline __attribute__((always_inline)) struct envelope *
-make(struct worker *worker, enum envelope_kind kind, const tb_message *message, const void *args, size_t trailer) {
-  size_t size = sizeof(struct envelope) + padded_size(message) + trailer;
-  enum pool_kind pool = worker ? pool_kind_for(size) : POOL_HEAP;
-  struct envelope *envelope = worker ? pool_take(worker->pools, pool, size) : tb__reallocate(NULL, size);
-  envelope->message = message;
-  envelope->sender = worker ? worker->actor_id : 0;
-  envelope->has_ticket = false;
-  envelope->kind = kind;
-  envelope->pool = pool;
-  envelope->stamp = worker ? worker->stamp : 0;
-  envelope->reply = NULL;
-  if (LIKELY(args))
-    copy_args(envelope->args, args, message->size);
-  else if (message->size)
-    memset(envelope->args, 0, message->size);
-  if (UNLIKELY(message->kinds & HANDLE_FIELDS)) {
-    count_references(worker, envelope, true);
-    tb__envelope_each_resolver(worker, envelope, tb__resolver_pack);
-  }
-  return envelope;
-}
-
-__attribute__((nonnull(1))) struct envelope *tb__envelope_new(struct worker *worker, enum envelope_kind kind,
-                                                              const tb_message *message, const void *args) {
-  return make(worker, kind, message, args, kind >= ENVELOPE_PIPELINED ? sizeof(struct route) : 0);
+void tb__envelope_take_handles(struct worker *worker, struct envelope *envelope) {
+  count_references(worker, envelope, true);
+  tb__envelope_each_resolver(worker, envelope, tb__resolver_pack);
 }
 
 struct envelope *tb__envelope_for_ticket(struct worker *worker, const tb_message *message, const void *args) {
-  return make(worker, ENVELOPE_DIRECT, message, args, sizeof(struct ticket));
+  return envelope_make(worker, ENVELOPE_DIRECT, message, args, sizeof(struct ticket));
 }
 
 struct envelope *tb__envelope_from_outside(const tb_message *message, const void *args) {
-  return make(NULL, ENVELOPE_EXTERNAL, message, args, sizeof(struct ticket));
+  return envelope_make(NULL, ENVELOPE_EXTERNAL, message, args, sizeof(struct ticket));
 }
 
 void tb__envelope_spend(struct worker *worker, struct envelope *envelope) {

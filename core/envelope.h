@@ -83,12 +83,9 @@ static inline bool same_message(const tb_message *a, const tb_message *b) {
   return a == b || (a->size == b->size && strcmp(a->name, b->name) == 0);
 }
 
-/* An envelope from this worker's current actor, if any. It copies `args` (NULL: zeros), keeps the promises and blobs
- * in them, and takes their resolvers from the actor. */
-struct envelope *tb__envelope_new(struct worker *worker, enum envelope_kind kind, const tb_message *message,
-                                  const void *args);
+void tb__envelope_take_handles(struct worker *worker, struct envelope *envelope);
 
-/* The same, with room for a ticket: a direct one, and an external one, which any thread may make. */
+/* As envelope_new, with room for a ticket: a direct one, and an external one, which any thread may make. */
 struct envelope *tb__envelope_for_ticket(struct worker *worker, const tb_message *message, const void *args);
 struct envelope *tb__envelope_from_outside(const tb_message *message, const void *args);
 
@@ -101,5 +98,12 @@ void tb__envelope_each_resolver(struct worker *worker, struct envelope *envelope
 
 /* Drops the promises and blobs that it holds, and leaves it spent. Its reply and resolvers must be dealt with. */
 void tb__envelope_spend(struct worker *worker, struct envelope *envelope);
+
+static inline void envelope_spend(struct worker *worker, struct envelope *envelope) {
+  if (envelope_has_route(envelope) || UNLIKELY(envelope->has_ticket || envelope->message->kinds & HANDLE_FIELDS))
+    tb__envelope_spend(worker, envelope);
+  else
+    envelope->kind = ENVELOPE_SPENT;
+}
 
 #endif

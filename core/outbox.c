@@ -31,7 +31,7 @@ void tb__drop_undeliverable(struct worker *worker, struct envelope *envelope) {
   tb__envelope_spend(worker, envelope);
 }
 
-static inline void deliver(struct worker *worker, struct envelope *envelope) {
+static inline __attribute__((always_inline)) void deliver(struct worker *worker, struct envelope *envelope) {
   struct actor *actor = actor_at(envelope->slot);
   if (LIKELY(envelope->slot && !worker->serial)) {
     if (mailbox_push(&actor->mailbox, envelope))

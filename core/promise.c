@@ -61,7 +61,7 @@ void tb_promise_drop(tb_promise *promise) {
 
 static struct envelope *post_value(struct worker *worker, tb_promise *promise, const tb_message *value,
                                    const void *args) {
-  struct envelope *envelope = tb__envelope_new(worker, ENVELOPE_VALUE, value, args);
+  struct envelope *envelope = envelope_new(worker, ENVELOPE_VALUE, value, args);
   envelope->reply = promise;
   outbox_add(worker, envelope);
   return envelope;
@@ -86,7 +86,7 @@ void tb__follow(struct worker *worker, tb_promise *promise, tb_promise *leader) 
     tb__break(worker, promise, leader ? "the promise was resolved with itself" : "the promise was resolved with NULL");
     return;
   }
-  struct envelope *envelope = tb__envelope_new(worker, ENVELOPE_FOLLOW, &tb_nothing_message, NULL);
+  struct envelope *envelope = envelope_new(worker, ENVELOPE_FOLLOW, &tb_nothing_message, NULL);
   envelope->reply = promise;
   *envelope_route(envelope) = (struct route){.promise = tb_promise_keep(leader)};
   outbox_add(worker, envelope);

@@ -4,7 +4,7 @@
 #include "core/promise.h"
 
 static inline struct envelope *to_actor(struct worker *worker, tb_ref to, const tb_message *message, const void *args) {
-  struct envelope *envelope = tb__envelope_new(worker, ENVELOPE_DIRECT, message, args);
+  struct envelope *envelope = envelope_new(worker, ENVELOPE_DIRECT, message, args);
   envelope_address(envelope, to);
   outbox_add(worker, envelope);
   return envelope;
@@ -14,7 +14,7 @@ static struct envelope *to_promise(struct worker *worker, enum envelope_kind kin
                                    const tb_message *message, const void *args) {
   if (UNLIKELY(!promise))
     tb__fatal("%s sent %s to a NULL promise", actor_name(worker->actor), message->name);
-  struct envelope *envelope = tb__envelope_new(worker, kind, message, args);
+  struct envelope *envelope = envelope_new(worker, kind, message, args);
   envelope_address(envelope, actor_ref(worker->actor, 0)); /* a pipelined one is readdressed when it wakes */
   *envelope_route(envelope) = (struct route){tb_promise_keep(promise), ++worker->actor->promise_sends};
   outbox_add(worker, envelope);

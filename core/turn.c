@@ -123,9 +123,9 @@ void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *e
   worker->stopping = false;
   worker->actor_id = 0;
   end_loans(worker);
-  if (LIKELY(!worker->holds_outbox))
+  if (worker->outbox && LIKELY(!worker->holds_outbox))
     tb__outbox_flush(worker);
-  tb__envelope_spend(worker, envelope);
+  envelope_spend(worker, envelope);
 }
 
 uint64_t tb_sender(void) {

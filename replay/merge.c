@@ -16,9 +16,8 @@ struct cursor {
   unsigned worker;
   uint64_t turns_left, repeats, sent;
   uint64_t unfinished_key; /* of its last turn; 0 if that one ended */
-  uint64_t actor, stamp;   /* of the turn that is placed */
+  uint64_t stamp;          /* of the turn that is placed */
   struct entry message;    /* of its latest turn */
-  struct entry ahead;      /* decoded, and not yet used */
   struct entry_context context;
   struct window windows[STREAMS];
 };
@@ -47,30 +46,33 @@ static inline enum status look_into(struct merge *merge, struct cursor *cursor, 
   return LIKELY(window->end - window->at >= ENTRY_MAX) ? STATUS_OK : refill(merge, cursor, stream);
 }
 
-/* A stream that is still being written may stop in the middle of an entry, after the turns that are wanted. */
-static enum status advance(struct merge *merge, struct cursor *cursor) {
+#define INLINE static inline __attribute__((always_inline))
+
+/* Of the next entry, which is not decoded: a stream that is still being written may stop in the middle of one, after
+ * the turns that are wanted. */
+INLINE enum entry_kind next_kind(const struct cursor *cursor) {
+  const struct window *window = &cursor->windows[STREAM_ENTRIES];
+  return LIKELY(window->at < window->end) ? entry_kind_at(window->at) : ENTRY_NONE;
+}
+
+INLINE enum status take_entry(struct merge *merge, struct cursor *cursor, struct entry *entry) {
   struct window *window = &cursor->windows[STREAM_ENTRIES];
-  TRY(look_into(merge, cursor, STREAM_ENTRIES));
-  const uint8_t *next = window->at < window->end ? entry_decode(window->at, &cursor->context, &cursor->ahead) : NULL;
-  if (LIKELY(next && next <= window->end))
-    window->at = next;
-  else
-    cursor->ahead.kind = ENTRY_NONE;
-  return STATUS_OK;
+  const uint8_t *next = entry_decode(window->at, &cursor->context, entry);
+  if (UNLIKELY(!next || next > window->end))
+    return nonsense(merge);
+  window->at = next;
+  return look_into(merge, cursor, STREAM_ENTRIES);
 }
 
 /* Finds where the cursor's next turn belongs. */
-static inline enum status place(struct merge *merge, struct cursor *cursor) {
-  uint64_t step = 1;
-  if (!cursor->repeats && cursor->ahead.kind == ENTRY_SUBTRACE) {
-    step = cursor->ahead.step;
-    cursor->actor = cursor->ahead.actor;
-    TRY(advance(merge, cursor));
-  }
-  if (UNLIKELY(step - 1 >= UNFINISHED_KEY - 1 - cursor->stamp))
+INLINE enum status place(struct merge *merge, struct cursor *cursor) {
+  struct entry subtrace = {.step = 1};
+  if (!cursor->repeats && next_kind(cursor) == ENTRY_SUBTRACE)
+    TRY(take_entry(merge, cursor, &subtrace));
+  if (UNLIKELY(subtrace.step - 1 >= UNFINISHED_KEY - 1 - cursor->stamp))
     return nonsense(merge);
-  cursor->stamp += step;
-  cursor->key = cursor->turns_left == 1 && cursor->unfinished_key ? cursor->unfinished_key : cursor->stamp;
+  cursor->stamp += subtrace.step;
+  cursor->key = UNLIKELY(cursor->turns_left == 1) && cursor->unfinished_key ? cursor->unfinished_key : cursor->stamp;
   return STATUS_OK;
 }
 
@@ -103,7 +105,7 @@ enum status tb__merge_open(struct merge *merge, int recording, uint64_t first_tu
     cursor->worker = i;
     if (!(cursor->turns_left = mark->counts[i]))
       continue;
-    TRY(advance(merge, cursor));
+    TRY(look_into(merge, cursor, STREAM_ENTRIES));
     TRY(place(merge, cursor));
     merge->heap[merge->heap_size++] = cursor;
   }
@@ -133,19 +135,25 @@ static enum status open_next_segment(struct merge *merge) {
   return tb__merge_open(merge, merge->recording, first_turn);
 }
 
-static inline enum status take_message(struct merge *merge, struct cursor *cursor) {
-  enum entry_kind kind = cursor->ahead.kind;
+INLINE enum status take_message(struct merge *merge, struct cursor *cursor) {
   if (cursor->repeats) {
     cursor->repeats--;
     return STATUS_OK;
   }
-  if (kind == ENTRY_MESSAGE || kind == ENTRY_PROMISE_MESSAGE || kind == ENTRY_EXTERNAL)
-    cursor->message = cursor->ahead;
-  else if (kind == ENTRY_REPEAT && cursor->ahead.count && cursor->message.kind == ENTRY_MESSAGE)
-    cursor->repeats = cursor->ahead.count - 1;
-  else
-    return nonsense(merge);
-  return advance(merge, cursor);
+  enum entry_kind kind = next_kind(cursor);
+  if (LIKELY(kind == ENTRY_MESSAGE))
+    return take_entry(merge, cursor, &cursor->message); /* apart, so that the decoder is made for this kind */
+  if (kind == ENTRY_PROMISE_MESSAGE || kind == ENTRY_EXTERNAL)
+    return take_entry(merge, cursor, &cursor->message);
+  struct entry run = {0};
+  if (kind == ENTRY_REPEAT)
+    TRY(take_entry(merge, cursor, &run));
+  cursor->repeats = run.count - 1;
+  return run.count && cursor->message.kind == ENTRY_MESSAGE ? STATUS_OK : nonsense(merge);
+}
+
+INLINE bool is_step(enum entry_kind kind) {
+  return kind == ENTRY_SPAWN || kind == ENTRY_CALL || kind == ENTRY_SENT;
 }
 
 enum status tb__merge_next(struct merge *merge, struct recorded_turn *turn) {
@@ -154,36 +162,38 @@ enum status tb__merge_next(struct merge *merge, struct recorded_turn *turn) {
       TRY(place(merge, merge->current));
     else
       merge->heap[0] = merge->heap[--merge->heap_size];
-    sift_down(merge, 0);
+    if (merge->heap_size > 1)
+      sift_down(merge, 0);
   }
   while (UNLIKELY(!merge->heap_size))
     TRY(open_next_segment(merge));
 
   struct cursor *cursor = merge->current = merge->heap[0];
   cursor->turns_left--;
-  *turn =
-      (struct recorded_turn){cursor->actor, &cursor->message, cursor->key >= UNFINISHED_KEY, .worker = cursor->worker};
+  *turn = (struct recorded_turn){cursor->context.actor, &cursor->message, cursor->key >= UNFINISHED_KEY,
+                                 .worker = cursor->worker};
   TRY(take_message(merge, cursor));
-  if (LIKELY(cursor->ahead.kind != ENTRY_CHECKSUM))
+  enum entry_kind kind = cursor->repeats ? ENTRY_NONE : next_kind(cursor);
+  merge->bare_sent = is_step(kind) || kind == ENTRY_CHECKSUM ? UINT64_MAX : cursor->sent;
+  if (LIKELY(kind != ENTRY_CHECKSUM))
     return STATUS_OK;
+  struct entry checksum = {0};
+  TRY(take_entry(merge, cursor, &checksum));
   turn->has_checksum = true;
-  turn->checksum = (uint32_t)cursor->ahead.checksum;
-  return advance(merge, cursor);
+  turn->checksum = (uint32_t)checksum.checksum;
+  return STATUS_OK;
 }
 
 enum status tb__merge_step(struct merge *merge, struct entry *step) {
   struct cursor *cursor = merge->current;
-  enum entry_kind kind = cursor->repeats ? ENTRY_NONE : cursor->ahead.kind; /* they belong to a run's last turn */
-  if (kind == ENTRY_SPAWN || kind == ENTRY_CALL) {
-    *step = cursor->ahead;
-    return advance(merge, cursor);
+  if (cursor->repeats || !is_step(next_kind(cursor))) { /* steps belong to a run's last turn */
+    step->kind = ENTRY_SENT;
+    step->count = cursor->sent;
+    return STATUS_OK;
   }
-  if (kind == ENTRY_SENT) {
-    cursor->sent = cursor->ahead.count;
-    TRY(advance(merge, cursor));
-  }
-  step->kind = ENTRY_SENT;
-  step->count = cursor->sent;
+  TRY(take_entry(merge, cursor, step));
+  if (step->kind == ENTRY_SENT)
+    cursor->sent = step->count;
   return STATUS_OK;
 }
 

@@ -18,6 +18,7 @@ struct merge {
   struct cursor *heap[WORKERS_MAX]; /* those with turns left, the earliest first */
   unsigned heap_size;
   struct cursor *current; /* that of the turn in hand */
+  uint64_t bare_sent;     /* if that turn has no entries left: how much it sent; otherwise UINT64_MAX */
 };
 
 struct recorded_turn {
@@ -37,6 +38,11 @@ enum status tb__merge_next(struct merge *merge, struct recorded_turn *turn);
 
 /* Takes the turn's next spawn or call. After the last of those, gives ENTRY_SENT: how much the turn sent. */
 enum status tb__merge_step(struct merge *merge, struct entry *step);
+
+/* A short cut for that: true if the turn has no more steps, and sent that much, as the worker's last did. */
+static inline bool merge_ends_as_before(const struct merge *merge, uint64_t sent) {
+  return merge->bare_sent == sent;
+}
 
 /* Takes outside data for the turn in hand. */
 enum status tb__merge_data(struct merge *merge, void *bytes, size_t size);

@@ -21,6 +21,7 @@ library_sources += files(
   'listing.c',
   'merge.c',
   'moves.c',
+  'roster.c',
   'seal.c',
   'search.c',
   'serial.c',

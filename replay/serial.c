@@ -3,7 +3,7 @@
 #include "core/turn.h"
 #include "replay/backlog.h"
 #include "replay/divergence.h"
-#include "replay/table.h"
+#include "replay/roster.h"
 #include "tracer/contents.h"
 #include "tracer/identity.h"
 
@@ -17,12 +17,8 @@ static inline void must(const struct serial *serial, enum status status) {
     serial->halt(status);
 }
 
-static struct table_key id_of(const void *actor) {
-  return (struct table_key){actor_id(actor), 0};
-}
-
 struct actor *tb__serial_actor(const struct serial *serial, uint64_t id) {
-  return serial->actors ? *table_slot(serial->actors, (struct table_key){id, 0}, id_of) : NULL;
+  return roster_find(serial->actors, id);
 }
 
 /* The turn's next recorded step. An unfinished turn was cut off somewhere after its last. */
@@ -37,6 +33,8 @@ static struct entry next_step(struct serial *serial) {
 static void turn_ends(struct worker *worker) {
   struct serial *serial = worker->seam_state;
   struct entry step;
+  if (LIKELY(merge_ends_as_before(&serial->merge, worker->sent)))
+    return;
   must(serial, tb__merge_step(&serial->merge, &step));
   if (UNLIKELY(step.kind != ENTRY_SENT))
     tb__diverge_in_turn(serial, &step, "the turn ended");
@@ -51,7 +49,7 @@ static uint64_t actor_spawns(struct worker *worker, struct actor *actor, uint64_
   struct entry step = next_step(serial);
   if (UNLIKELY(step.kind != ENTRY_SPAWN))
     tb__diverge_in_turn(serial, &step, "it spawned %s", actor_name(actor));
-  if (UNLIKELY(!step.child || tb__table_put(&serial->actors, (struct table_key){step.child, 0}, actor, id_of)))
+  if (UNLIKELY(!step.child || !tb__roster_add(&serial->actors, step.child, actor)))
     serial->halt(tb__segment_damaged(&serial->merge.segment, "gives two actors one id"));
   actor->stamp = worker->stamp;
   serial->highest_id = larger(serial->highest_id, step.child);
@@ -63,7 +61,7 @@ static uint64_t actor_spawns(struct worker *worker, struct actor *actor, uint64_
 static void actor_stops(struct worker *worker, struct actor *actor) {
   struct serial *serial = worker->seam_state;
   tb__backlog_return(actor);
-  tb__table_remove(&serial->actors, table_slot(serial->actors, id_of(actor), id_of), id_of);
+  tb__roster_remove(&serial->actors, actor_id(actor));
 }
 
 /* Lasts until the next call. It grows as the data comes, so that a wrong size is damage and not a huge allocation. */
@@ -122,21 +120,38 @@ void tb__serial_open(struct serial *serial, int recording, uint64_t first_turn) 
   serial->worker = tb__runtime_serialize(&replay_seam);
   serial->worker->seam_state = serial;
   EACH_ACTOR(actor) {
-    tb__table_put(&serial->actors, id_of(actor), actor, id_of);
+    tb__roster_add(&serial->actors, actor_id(actor), actor);
   }
   move_to(serial, first_turn);
   must(serial, tb__merge_open(&serial->merge, recording, first_turn));
 }
 
-static void find_actor(struct serial *serial) {
+static inline bool has_zero_byte(uint64_t word) {
+  return (word - UINT64_C(0x0101010101010101)) & ~word & UINT64_C(0x8080808080808080);
+}
+
+/* Most names are short, and for those a call to the C library would cost a tenth of the turn. To read past the end of
+ * one is safe within its page. */
+static inline __attribute__((no_sanitize("address", "thread"))) void copy_name(char *to, const char *name) {
+  uint64_t words[2];
+  if (LIKELY((uintptr_t)name % 4096 <= 4096 - sizeof words)) {
+    __builtin_memcpy(words, name, sizeof words);
+    __builtin_memcpy(to, words, sizeof words);
+    if (LIKELY(has_zero_byte(words[0]) || has_zero_byte(words[1])))
+      return;
+  }
+  memccpy(to, name, 0, ACTOR_NAME_MAX);
+}
+
+static inline void find_actor(struct serial *serial) {
   uint64_t id = serial->recorded.actor;
   if (atomic_load_explicit(&serial->gauge->actor, memory_order_relaxed) == id && serial->actor &&
       actor_id(serial->actor) == id)
     return;
-  if (UNLIKELY(!(serial->actor = tb__serial_actor(serial, id))))
+  if (UNLIKELY(!(serial->actor = roster_find(serial->actors, id))))
     tb__diverge(serial, "expected this actor to take a message, but it has stopped or was never spawned");
   atomic_store_explicit(&serial->gauge->actor, id, memory_order_relaxed);
-  memccpy(serial->gauge->actor_name, actor_name(serial->actor), 0, sizeof serial->gauge->actor_name - 1);
+  copy_name(serial->gauge->actor_name, actor_name(serial->actor));
 }
 
 static struct envelope *external_envelope(struct serial *serial, const struct entry *entry) {
@@ -150,13 +165,14 @@ static struct envelope *external_envelope(struct serial *serial, const struct en
   return envelope;
 }
 
-static struct envelope *find_envelope(struct serial *serial, const struct entry *entry) {
+static inline __attribute__((always_inline)) struct envelope *find_envelope(struct serial *serial,
+                                                                            const struct entry *entry) {
   struct actor *actor = serial->actor;
   if (LIKELY(entry->kind == ENTRY_MESSAGE))
-    return tb__backlog_match(actor, entry->sender, 0);
+    return backlog_match(actor, entry->sender, 0);
   if (entry->kind == ENTRY_PROMISE_MESSAGE) {
     uint64_t ordinal = flip_ordinal(actor, entry->sender, entry->ordinal);
-    return ordinal ? tb__backlog_match(actor, entry->sender, ordinal) : NULL;
+    return ordinal ? backlog_match(actor, entry->sender, ordinal) : NULL;
   }
   return external_envelope(serial, entry);
 }

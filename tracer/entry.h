@@ -92,8 +92,13 @@ static inline __attribute__((always_inline)) uint8_t *entry_encode(uint8_t *at, 
   }
 }
 
+static inline enum entry_kind entry_kind_at(const uint8_t *at) {
+  return (*at & (ENTRY_KIND_BITS | ENTRY_FLAG)) == (ENTRY_SENT | ENTRY_FLAG) ? ENTRY_CHECKSUM : *at & ENTRY_KIND_BITS;
+}
+
 /* ENTRY_MAX bytes must be readable at `at`. Returns the end of the entry, or NULL if it is malformed. */
-static inline const uint8_t *entry_decode(const uint8_t *at, struct entry_context *context, struct entry *entry) {
+static inline __attribute__((always_inline)) const uint8_t *
+entry_decode(const uint8_t *at, struct entry_context *context, struct entry *entry) {
   uint8_t header = *at++;
   unsigned width = header >> ENTRY_WIDTH_SHIFT & ENTRY_WIDTH_BITS;
   if (UNLIKELY(width > 8))
