@@ -4,12 +4,24 @@
 
 _Static_assert(POOL_CHUNK_BYTES == HUGE_PAGE_BYTES, "a block's address leads to its chunk's header");
 
+#define MAP_WORDS (POOL_CHUNK_BYTES / POOL_STEP / 64)
+
+/* Which of a chunk's blocks have come back. They go out again in the order of their addresses: from a plain list, a
+ * long queue of messages would soon be scattered, and miss the cache at every step. */
+struct returns {
+  char *chunk;
+  struct returns *older, *next_stocked;
+  uint32_t count, first_word; /* no earlier word has a bit set */
+  uint64_t map[MAP_WORDS];    /* a bit for each POOL_STEP bytes */
+};
+
 struct chunk {
   uint32_t index;
+  struct returns *returns; /* NULL until there are any */
 };
 
 struct depot {
-  struct pool_block *batches;
+  struct returns *all, *stocked; /* the latter have a batch at least */
   struct chunk *newest;
   size_t used; /* bytes of the newest chunk */
 };
@@ -44,22 +56,54 @@ static char *carve_batch(struct depot *depot, enum pool_kind kind) {
   return (char *)depot->newest + depot->used - bytes;
 }
 
+static void take_returned(struct depot *depot, struct pool_block **blocks) {
+  struct returns *returns = depot->stocked;
+  size_t word = returns->first_word;
+  for (size_t i = 0; i < POOL_BATCH; i++) {
+    while (!returns->map[word])
+      word++;
+    blocks[i] = (struct pool_block *)(returns->chunk + (64 * word + __builtin_ctzll(returns->map[word])) * POOL_STEP);
+    returns->map[word] &= returns->map[word] - 1;
+  }
+  returns->first_word = word;
+  if ((returns->count -= POOL_BATCH) < POOL_BATCH)
+    depot->stocked = returns->next_stocked;
+}
+
 static struct pool_block *take_batch(enum pool_kind kind) {
   struct depot *depot = &depots[kind];
+  struct pool_block *blocks[POOL_BATCH];
   pthread_mutex_lock(&lock);
-  struct pool_block *batch = depot->batches;
-  if (batch) {
-    depot->batches = batch->next_batch;
-    pthread_mutex_unlock(&lock);
-    return batch;
-  }
-  char *fresh = carve_batch(depot, kind);
+  char *fresh = depot->stocked ? NULL : carve_batch(depot, kind);
+  if (!fresh)
+    take_returned(depot, blocks);
   pthread_mutex_unlock(&lock);
 
-  size_t size = block_bytes(kind);
-  for (size_t i = 0; i + 1 < POOL_BATCH; i++)
-    ((struct pool_block *)(fresh + i * size))->next = (struct pool_block *)(fresh + (i + 1) * size);
-  return (struct pool_block *)fresh;
+  struct pool_block *batch = NULL;
+  for (size_t i = POOL_BATCH, size = block_bytes(kind); i--;) {
+    struct pool_block *block = fresh ? (struct pool_block *)(fresh + i * size) : blocks[i];
+    block->next = batch;
+    batch = block;
+  }
+  return batch;
+}
+
+static void give_back(struct depot *depot, struct pool_block *block) {
+  size_t offset = (uintptr_t)block % POOL_CHUNK_BYTES, bit = offset / POOL_STEP;
+  struct chunk *chunk = (struct chunk *)((char *)block - offset);
+  struct returns *returns = chunk->returns;
+  if (UNLIKELY(!returns)) {
+    returns = chunk->returns = tb__allocate(sizeof *returns);
+    returns->chunk = (char *)chunk;
+    returns->older = depot->all;
+    depot->all = returns;
+  }
+  returns->map[bit / 64] |= UINT64_C(1) << bit % 64;
+  returns->first_word = smaller(returns->first_word, bit / 64);
+  if (++returns->count == POOL_BATCH) {
+    returns->next_stocked = depot->stocked;
+    depot->stocked = returns;
+  }
 }
 
 void tb__pool_refill(struct pool *pool, enum pool_kind kind) {
@@ -69,8 +113,8 @@ void tb__pool_refill(struct pool *pool, enum pool_kind kind) {
 void tb__pool_spill(struct pool *pool, enum pool_kind kind) {
   if (pool->spare_batch) {
     pthread_mutex_lock(&lock);
-    pool->spare_batch->next_batch = depots[kind].batches;
-    depots[kind].batches = pool->spare_batch;
+    for (struct pool_block *block = pool->spare_batch; block; block = block->next)
+      give_back(&depots[kind], block);
     pthread_mutex_unlock(&lock);
   }
   *pool = (struct pool){.spare_batch = pool->free};
@@ -88,6 +132,11 @@ uint32_t tb__pool_slots_end(void) {
 }
 
 void tb__pools_close(void) {
+  for (struct depot *depot = depots; depot < depots + POOL_KINDS; depot++)
+    for (struct returns *returns = depot->all, *older; returns; returns = older) {
+      older = returns->older;
+      free(returns);
+    }
   memset(depots, 0, sizeof depots);
   tb__heap_close();
 }

@@ -24,7 +24,7 @@ enum pool_kind {
 
 /* Overlays the start of a free block. The rest of it is left as it was, and is zero at first. */
 struct pool_block {
-  struct pool_block *next, *next_batch;
+  struct pool_block *next;
 };
 
 struct pool {

@@ -254,6 +254,7 @@ static inline void receive(struct worker *worker, struct actor *actor, struct en
 static inline __attribute__((always_inline)) void run_batch(struct worker *worker, struct actor *actor, unsigned most) {
   for (unsigned turns = 1;; turns++) {
     struct envelope *envelope = actor->mailbox.head;
+    __builtin_prefetch(envelope_next(envelope));
     receive(worker, actor, envelope);
     enum mailbox_state state = mailbox_advance(&actor->mailbox);
     if (LIKELY(state != MAILBOX_STUCK))

@@ -1,4 +1,4 @@
-/* A factory makes customers, who wait for the barber if there is room, and otherwise come again. */
+/* A factory makes customers, who wait for the barber if there is room, and otherwise come again when one has left. */
 #include "savina.h"
 
 #define CHAIRS 1000
@@ -23,6 +23,7 @@ static void on_nothing(void *state, const void *args) {}
 
 static void on_shorn(void *state, const void *args) {
   TB_SEND(((struct customer *)state)->judge, report, 1, ((const struct shorn *)args)->style + tb_id(tb_self()));
+  TB_SEND(((struct customer *)state)->factory, finish);
   tb_stop();
 }
 
@@ -66,6 +67,8 @@ static const tb_class room_class = {"room", sizeof(struct room),
 struct staff {
   tb_ref judge, room;
   uint64_t customers, seed, work;
+  uint64_t inside, outside_count;
+  tb_ref *outside;
 };
 
 static void exert(struct staff *staff) {
@@ -81,26 +84,45 @@ static void on_cut(void *state, const void *args) {
   TB_SEND(self->room, call_next, tb_self());
 }
 
+static void send_in(struct staff *factory, tb_ref customer) {
+  factory->inside++;
+  TB_SEND(factory->room, enter, customer);
+}
+
 /* One a turn, since what a turn sends leaves only when it ends. */
 static void on_make(void *state, const void *args) {
   struct staff *factory = state;
-  TB_SEND(factory->room, enter, tb_spawn(&customer_class, &(struct customer){factory->judge, tb_self()}));
+  send_in(factory, tb_spawn(&customer_class, &(struct customer){factory->judge, tb_self()}));
   exert(factory);
   if (--factory->customers)
     TB_SEND(tb_self(), begin);
 }
 
+static void on_left(void *state, const void *args) {
+  struct staff *factory = state;
+  factory->inside--;
+  if (factory->outside_count)
+    send_in(factory, factory->outside[--factory->outside_count]);
+}
+
 static void on_returned(void *state, const void *args) {
-  TB_SEND(((struct staff *)state)->room, enter, ((const struct returned *)args)->customer);
+  struct staff *factory = state;
+  factory->outside[factory->outside_count++] = ((const struct returned *)args)->customer;
+  if (factory->inside == 1)
+    on_left(state, NULL);
+  else
+    factory->inside--;
 }
 
 static const tb_class barber_class = {"barber", sizeof(struct staff), TB_METHODS(TB_ON(enter, on_cut))};
-static const tb_class factory_class = {"factory", sizeof(struct staff),
-                                       TB_METHODS(TB_ON(begin, on_make), TB_ON(returned, on_returned))};
+static const tb_class factory_class = {
+    "factory", sizeof(struct staff),
+    TB_METHODS(TB_ON(begin, on_make), TB_ON(returned, on_returned), TB_ON(finish, on_left))};
 
 static uint64_t start(uint64_t size) {
   struct staff staff = {tb_self(), tb_spawn(&room_class, NULL), size};
   TB_SEND(staff.room, call_next, tb_spawn(&barber_class, &staff));
+  staff.outside = tb_alloc(size * sizeof(tb_ref));
   TB_SEND(tb_spawn(&factory_class, &staff), begin);
   return size;
 }

@@ -13,7 +13,7 @@ from typing import Any
 
 BUILD = Path(__file__).resolve().parents[3] / "build"
 TURNBACK = BUILD / "cli/turnback"
-PATIENCE = 600
+PATIENCE = 180
 
 Command = list[str | Path | int | float]
 

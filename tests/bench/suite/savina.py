@@ -48,7 +48,10 @@ def size_for(runtime: Callable[[str, int, int], float], name: str, length: float
     power = 0.5 if name == "sortedlist" else 1  # its time grows with the square
     while (taken := max(runtime(name, size, 1), 1e-5)) < length / 4:
         size = int(size * min(length / 2 / taken, 100) ** power)
-    return max(int(size * (1.2 * length / taken) ** power), 1)
+    size = int(size * (1.15 * length / taken) ** power)
+    while (taken := runtime(name, size, 1)) < length:
+        size = int(size * (1.15 * length / taken) ** power) + 1
+    return size
 
 
 def measure_one(name: str, repeats: int, length: float, with_peers: bool) -> dict[str, list[float]]:
