@@ -45,6 +45,6 @@ def measure(repeats: int) -> list[Row]:
     rows = [Row("pause / bare fork, 100 MiB from malloc", [pause / bare for pause in small], most=1.5,
                 note=f"{median(small):.1f} ms"), cold_goto(2 * repeats + 1)]
     say("snapshots of 1 GiB")
-    tenth = pauses(10, "--ballast", 1024, "--actor-heap")[9]
+    tenth = pauses(10, "--ballast", 1024, "--actor-heap")[-1]
     return rows + [Row("tenth pause / bare fork, 1 GiB in the actor heap", [tenth / bare_fork(1024)], most=0.25,
                        note=f"{tenth:.1f} ms")]
