@@ -52,7 +52,7 @@ const struct command doctor_command = {
     .details =
         "Takes a real snapshot and restores it. If that fails, says how to mend it, and exits with 5. CRIU is the one "
         "in\n"
-        "TURNBACK_CRIU if that is set, and otherwise the first that works of the private copy and the one in PATH.",
+        "TURNBACK_CRIU if that is set, and otherwise the first that works of those from turnback-get-criu and in PATH.",
     .example = "turnback doctor",
     .options = {[JSON] = {"json", NULL, "print one JSON object"}},
     .run = run,

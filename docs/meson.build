@@ -11,6 +11,6 @@ endforeach
 install_man('man/turnback-get-criu.1')
 
 manual = get_option('datadir') / 'doc' / 'turnback'
-install_data('../README.md', install_dir: manual)
+install_data('../README.md', '../CONTRIBUTING.md', install_dir: manual)
 install_data('../LICENSE', rename: 'copyright', install_dir: manual)
 install_subdir('.', install_dir: manual / 'docs', strip_directory: true, exclude_files: 'meson.build', exclude_directories: 'man')

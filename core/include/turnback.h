@@ -75,8 +75,8 @@ typedef struct tb_class {
   const tb_method *methods;                              /* ends with {NULL, NULL}, as TB_METHODS does */
   void (*inspect)(const void *state, tb_inspector *out); /* shows the state with tb_show_*; changes nothing */
   const char *(*check)(const void *state);               /* NULL if the invariant holds, else what is wrong */
-  void (*destroy)(void *state); /* frees and drops what the state owns, at tb_stop or when tb_run ends */
-  const struct tb_alarm_ *alarm_;
+  void (*destroy)(void *state);   /* frees and drops what the state owns, at tb_stop or when tb_run ends */
+  const struct tb_alarm_ *alarm_; /* private, as is every name that ends in an underscore */
   void *reserved_[5];
 } tb_class;
 
@@ -130,7 +130,8 @@ TB_API uint32_t tb_object(void);
 
 /* ---- Sending. Messages from one actor to one reference, or to one promise, arrive in the order sent. ----
  *
- * Each macro takes a message's name and its fields: TB_SEND(account, deposit, .amount = 5). */
+ * Each macro takes a message's name and its fields: TB_SEND(account, deposit, .amount = 5). Each function takes its
+ * description and its struct, or NULL for zeros. */
 
 TB_API void tb_send(tb_ref to, const tb_message *message, const void *args);
 #define TB_SEND(to, name, ...) tb_send(to, &name##_message, TB_ARGS_(name, __VA_ARGS__))
@@ -148,7 +149,8 @@ TB_API tb_promise *tb_pipe_ask(tb_promise *to, const tb_message *message, const 
 #define TB_PIPE_ASK(to, name, ...) tb_pipe_ask(to, &name##_message, TB_ARGS_(name, __VA_ARGS__))
 
 /* ---- Replying. The first of these in a turn counts; none does anything if no reply was asked for. A turn that calls
- * none replies with no value, except that a callback on a broken promise passes the break on. ---- */
+ * none replies with no value, except that a callback on a broken promise passes the break on. Here and in
+ * tb_resolve, a NULL `value` means none. ---- */
 
 TB_API void tb_reply(const tb_message *value, const void *args);
 #define TB_REPLY(name, ...) tb_reply(&name##_message, TB_ARGS_(name, __VA_ARGS__))

@@ -1,6 +1,6 @@
 /* A process with so many MiB of small pages that do not compress, and nothing else: what scripts/bench compares with.
- * `bare fork MIB` prints the milliseconds of nine forks; `bare hold MIB` waits to be dumped, once it has printed a
- * line. */
+ * `bare fork MIB` prints the milliseconds of five forks, a second apart, with 1% of the pages written between as in
+ * `bank`; `bare hold MIB` waits to be dumped, once it has printed a line. */
 #include "core/base.h"
 
 #include <stdio.h>
@@ -10,7 +10,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define FORKS 9
+#define FORKS 5
 
 int main(int argc, char **argv) {
   size_t size = argc == 3 ? strtoull(argv[2], NULL, 10) << 20 : 0;
@@ -28,6 +28,9 @@ int main(int argc, char **argv) {
     return chdir("/") || pause();
   }
   for (int i = 0; i < FORKS; i++) {
+    for (size_t page = 0; page < size / 4096 / 100; page++)
+      heap[blend(i, page) % (size / sizeof *heap)]++;
+    sleep(1);
     int64_t began = tb__clock(CLOCK_MONOTONIC);
     if (fork() == 0)
       _exit(0);
