@@ -21,7 +21,7 @@ def main() -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, with every sample")
     parser.add_argument("--chart", type=Path, metavar="FILE", help="also draw the comparison with the peers, as SVG")
     parser.add_argument("--repeats", type=int, default=3, choices=range(1, 100), metavar="N", help="default: 3")
-    parser.add_argument("--seconds", type=float, default=1, help="the least that a run lasts on one worker (default: 1)")
+    parser.add_argument("--seconds", type=float, default=1, help="a run's least length on one worker (default: 1)")
     parser.add_argument("--parts", nargs="+", default=PARTS, choices=PARTS, help="peers and instructions need savina")
     parser.add_argument("--only", nargs="+", default=savina.names(), choices=savina.names(), metavar="BENCHMARK")
     options = parser.parse_args()

@@ -11,7 +11,7 @@ COLUMNS = {"ns a turn": "nanoseconds", "2 workers / 1": "two", "recorded / plain
 
 
 def figure(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.1f}" if value >= 10 else f"{value:.2f}" if value >= 0.1 else f"{value:.3f}"
+    return f"{value:,.{0 if value >= 100 else 1 if value >= 10 else 2 if value >= 0.1 else 3}f}"
 
 
 def table(head: list[str], lines: list[list[str]]) -> str:

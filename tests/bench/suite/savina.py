@@ -108,7 +108,8 @@ def measure(chosen: list[str], repeats: int, length: float, with_peers: bool, wi
 def mean_and_worst(figures: Figures, key: str, what: str, mean: float | None, worst: float | None) -> list[Row]:
     name = max(figures, key=lambda name: median(figures[name][key]))
     means = [geometric_mean(each) for each in zip(*(figures[name][key] for name in figures))]
-    rows = [Row(f"{what}, geometric mean", means, most=mean), Row(f"{what}, worst", figures[name][key], most=worst, note=name)]
+    rows = [Row(f"{what}, geometric mean", means, most=mean),
+            Row(f"{what}, worst", figures[name][key], most=worst, note=name)]
     return [row for row in rows if row.most]
 
 
@@ -122,7 +123,8 @@ def summarize(figures: Figures) -> list[Row]:
                             note={"erlang": "Erlang", "caf": "CAF"}[peer]))
     rows += mean_and_worst(figures, "two", "time on two workers / on one", None, 1.15)
     if "trapezoid" in figures:
-        rows.append(Row("trapezoid: times as fast on two", [1 / each for each in figures["trapezoid"]["two"]], least=1.8))
+        speedups = [1 / each for each in figures["trapezoid"]["two"]]
+        rows.append(Row("trapezoid: times as fast on two", speedups, least=1.8))
     rows += mean_and_worst(figures, "overhead1", "recorded / plain, 1 worker", 1.04, 1.12)
     rows += mean_and_worst(figures, "overhead2", "recorded / plain, 2 workers", 1.08, 1.2)
     rows += mean_and_worst(figures, "bytes2", "bytes of trace a turn, 2 workers", 0.5, 3)

@@ -60,4 +60,5 @@ def idle() -> list[Row]:
         time.sleep(3)
         before = cpu_seconds(pid)
         time.sleep(IDLE_SECONDS)
-        return [Row("an idle recorded acmeair, % of a core", [100 * (cpu_seconds(pid) - before) / IDLE_SECONDS], most=0.5)]
+        share = (cpu_seconds(pid) - before) / IDLE_SECONDS
+    return [Row("an idle recorded acmeair, % of a core", [100 * share], most=0.5)]

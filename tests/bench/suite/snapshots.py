@@ -8,7 +8,8 @@ from statistics import median
 from common import BUILD, PATIENCE, TURNBACK, Command, Row, example, info, record, run, say, words
 
 BARE = BUILD / "tests/bare"
-CRIU: Command = [BUILD / "criu/criu", "--unprivileged", "--no-default-config", "--manage-cgroups=ignore", "-D", "images"]
+CRIU: Command = [BUILD / "criu/criu", "--unprivileged", "--no-default-config", "--manage-cgroups=ignore",
+                 "-D", "images"]
 ALONE: Command = ["unshare", "-Urpf", "--mount-proc", "env", "CRIU_FAULT=130"]
 
 
@@ -18,10 +19,12 @@ def bare_fork(mebibytes: int) -> float:
 
 def pauses(count: int, *options: str | int) -> list[float]:
     """Of so many snapshots of a bank at work."""
-    command = record("rec", "--snapshot-every", "1h", "--max-size", "8G") + [example("bank"), "--seconds", PATIENCE, *options]
+    command = record("rec", "--snapshot-every", "1h", "--max-size", "8G")
+    command += [example("bank"), "--seconds", count * PATIENCE, *options]
     with subprocess.Popen(words(command), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as bank:
         try:
-            while bank.poll() is None and subprocess.run(words([TURNBACK, "goto", "rec", 2]), capture_output=True).returncode:
+            has_begun = words([TURNBACK, "goto", "rec", 2])
+            while bank.poll() is None and subprocess.run(has_begun, capture_output=True).returncode:
                 continue
             for _ in range(count):
                 run([TURNBACK, "snapshot", "rec"])
@@ -34,7 +37,8 @@ def cold_goto(repeats: int) -> Row:
     Path("images").mkdir()
     run(ALONE + ["sh", "-c", '"$0" hold 100 | { read -r pid; sleep 0.2; "$@" dump -t "$pid"; }', BARE] + CRIU)
     turn = info("rec")["snapshots"][-2]["turn"]
-    pairs = [(run([TURNBACK, "goto", "rec", turn])[1], run(ALONE + CRIU + ["restore", "-d"])[1]) for _ in range(repeats)]
+    pairs = [(run([TURNBACK, "goto", "rec", turn])[1], run(ALONE + CRIU + ["restore", "-d"])[1])
+             for _ in range(repeats)]
     return Row("cold goto / bare restore, 100 MiB", [ours / bare for ours, bare in pairs], most=2.5,
                note=f"{1e3 * median(pair[0] for pair in pairs):.0f} ms")
 
