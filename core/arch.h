@@ -10,6 +10,7 @@
 #include <ucontext.h>
 
 #define CACHE_LINE 64
+#define HUGE_PAGE_BYTES ((size_t)2 << 20)
 #define THIS_AUDIT_ARCH AUDIT_ARCH_X86_64
 
 /* A program that exists wherever this processor's programs run. */

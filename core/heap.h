@@ -7,8 +7,6 @@
 
 #include "core/runtime.h"
 
-#define HUGE_PAGE_BYTES ((size_t)2 << 20)
-
 /* Zeros, aligned to a huge page. They last until tb__heap_close. */
 void *tb__heap_map(size_t size, bool huge);
 

@@ -2,8 +2,6 @@
 
 #include "core/heap.h"
 
-_Static_assert(POOL_CHUNK_BYTES == HUGE_PAGE_BYTES, "a block's address leads to its chunk's header");
-
 #define MAP_WORDS (POOL_CHUNK_BYTES / POOL_STEP / 64)
 
 /* Which of a chunk's blocks have come back. They go out again in the order of their addresses: from a plain list, a

@@ -3,12 +3,13 @@
 #ifndef CORE_POOL_H
 #define CORE_POOL_H
 
+#include "core/arch.h"
 #include "core/base.h"
 
 #include <stdlib.h>
 
 #define POOL_BATCH 128
-#define POOL_CHUNK_BYTES ((size_t)2 << 20)
+#define POOL_CHUNK_BYTES HUGE_PAGE_BYTES /* and so aligned that a block's address leads to its chunk's header */
 #define POOL_STEP 32
 
 /* Kinds 1 to POOL_LARGEST hold plain memory, in multiples of POOL_STEP. */

@@ -11,7 +11,7 @@
 struct scribe;
 
 /* The manifest is the scribe's until it stops. */
-enum status scribe_start(struct retention *retention, json_t *manifest, struct scribe **scribe);
+enum status scribe_start(struct retention *retention, json_t *manifest, struct scribe **started);
 
 /* Waits until all is written but the manifest, and frees the scribe. */
 struct journal_state scribe_stop(struct scribe *scribe);

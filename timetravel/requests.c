@@ -19,7 +19,7 @@ static void write_run(struct replay *replay, const struct move *move, uint64_t f
   tb__write_number(out, move->actor_turn);
   tb__write_text(out, move->message ? move->message : "");
   tb__write_number(out, move->enter);
-  for (size_t i = 0; i < move->pick_count; i++)
+  for (size_t i = 0; move->picks && i < move->pick_count; i++)
     tb__write_number(out, move->picks[i] - (i ? move->picks[i - 1] : 0));
 }
 

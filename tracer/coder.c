@@ -82,33 +82,33 @@ static uint8_t *code_rare(struct coder *coder, uint8_t *out, const struct jot *j
   }
 }
 
-uint8_t *coder_code(struct coder *shared, const struct jot *jots, size_t count, uint8_t *out, uint64_t *turns) {
-  struct coder local = *shared, *coder = &local; /* in registers, though the bytes that it writes might alias it */
+uint8_t *coder_code(struct coder *coder, const struct jot *jots, size_t count, uint8_t *out, uint64_t *turns) {
+  struct coder local = *coder; /* in registers, though the bytes that it writes might alias it */
   uint64_t quick_turns = 0;
-  out = end_turn_if_over(coder, out, jots - 1);
+  out = end_turn_if_over(&local, out, jots - 1);
   for (const struct jot *jot = jots; jot < jots + count; jot++) {
     uint64_t actor = jot->first;
     if (LIKELY(jot->kind == JOT_MESSAGE)) {
       quick_turns++;
-      out = begin_turn(coder, out, actor,
+      out = begin_turn(&local, out, actor,
                        (struct entry){.kind = ENTRY_MESSAGE, .method = jot->method, .sender = jot->second});
     } else if (jot->kind >= JOT_CALLBACK) {
       quick_turns++;
-      out = begin_turn(coder, out, actor,
+      out = begin_turn(&local, out, actor,
                        (struct entry){.kind = ENTRY_PROMISE_MESSAGE,
                                       .method = jot->method,
                                       .sender = actor,
                                       .resolver = jot->second,
                                       .ordinal = jot->kind - JOT_CALLBACK});
     } else {
-      *shared = local;
-      if (!(out = code_rare(shared, out, jot, turns)))
+      *coder = local;
+      if (!(out = code_rare(coder, out, jot, turns)))
         return NULL;
-      local = *shared;
+      local = *coder;
     }
-    out = end_turn_if_over(coder, out, jot);
+    out = end_turn_if_over(&local, out, jot);
   }
-  *shared = local;
+  *coder = local;
   *turns += quick_turns;
   return out;
 }

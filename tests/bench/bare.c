@@ -13,12 +13,12 @@
 #define FORKS 5
 
 int main(int argc, char **argv) {
-  size_t size = argc == 3 ? strtoull(argv[2], NULL, 10) << 20 : 0;
+  size_t size = argc == 3 ? strtoull(argv[2], NULL, 10) << 20 : 0, words = size / sizeof(uint64_t);
   uint64_t *heap = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-  if (heap == MAP_FAILED)
+  if (!words || heap == MAP_FAILED)
     return 2;
   madvise(heap, size, MADV_NOHUGEPAGE);
-  for (size_t i = 0; i < size / sizeof *heap; i++)
+  for (size_t i = 0; i < words; i++)
     heap[i] = blend(i, 0);
   if (strcmp(argv[1], "hold") == 0) {
     setsid();
@@ -29,7 +29,7 @@ int main(int argc, char **argv) {
   }
   for (int i = 0; i < FORKS; i++) {
     for (size_t page = 0; page < size / 4096 / 100; page++)
-      heap[blend(i, page) % (size / sizeof *heap)]++;
+      heap[blend(i, page) % words]++;
     sleep(1);
     int64_t began = tb__clock(CLOCK_MONOTONIC);
     if (fork() == 0)

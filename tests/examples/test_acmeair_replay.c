@@ -5,7 +5,7 @@
 #include <inttypes.h>
 #include <sys/socket.h>
 
-#define REQUESTS 200000
+#define REQUESTS QUICK_OR_FULL(50000U, 200000U)
 
 static uint64_t in_flight(const json_t *view) {
   uint64_t count = 0;
@@ -62,9 +62,9 @@ static void go_into_the_middle(uint64_t last_turn, const json_t *received) {
 }
 
 static void every_reply_of_every_replay_is_the_one_that_the_client_received(void **state) {
-  struct server airline =
-      start_server("127.0.0.1:", ARGV(built("cli/turnback"), "record", "-o", "rec", "--snapshot-every", "2s", ACMEAIR,
-                                      "--port", "0", "--db", "a.db", "--log-replies"));
+  struct server airline = start_server("127.0.0.1:", ARGV(built("cli/turnback"), "record", "-o", "rec",
+                                                          "--snapshot-every", QUICK_OR_FULL("1s", "2s"), ACMEAIR,
+                                                          "--port", "0", "--db", "a.db", "--log-replies"));
   assert_int_equal(count_of(serve_clients(airline).err, "\n"), 2); /* "listening", and the summary */
   assert_int_equal(remove("a.db"), 0);
   AUTO_CLOSE int holder = hold_port(&airline.port);

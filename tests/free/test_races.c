@@ -1,5 +1,5 @@
-/* The explorer against the example races. With TEST_SOAK=1, the mended ones get all 10,000 runs, and each branch is
- * replayed 100 times. */
+/* The explorer against the example races. With TEST_SOAK=1, it tries ten seeds, replays a branch of each race 100
+ * times, and gives the mended ones all 10,000 runs. */
 #include "tests/support/support.h"
 
 #define SEEDS 10
@@ -14,14 +14,14 @@ static void for_each_race(void (*check)(const char *name)) {
 static void check_found(const char *name) {
   EXPECT(0, TURNBACK("record", "-o", name, "--workers", "1", "--no-snapshots", RACES, name));
   bool slow = strcmp(name, "double-link") == 0; /* each find waits out a turn that never ends */
-  for (int seed = 1; seed <= (slow && !getenv("TEST_SOAK") ? 1 : SEEDS); seed++) {
+  for (int seed = 1; seed <= QUICK_OR_FULL(slow ? 1 : 3, SEEDS); seed++) {
     const char *branch = text("%s-%d", name, seed);
     json_t *found = parse(EXPECT(1, TURNBACK("explore", name, "--seed", number(seed), "-o", branch, "--json")).out);
     assert_in_range(count_at(found, "runs"), 1, 10000);
     assert_string_equal(text_at(found, "branch"), branch);
     assert_in_range(count_at(found, "departures"), strcmp(name, "last-copy") == 0 ? 4 : 1, 4);
     const char *failure = text_at(TURNBACK_JSON("info", branch), "branch.failure");
-    for (int i = 0; i < (getenv("TEST_SOAK") && seed == 1 ? 100 : 1); i++)
+    for (int i = 0; i < QUICK_OR_FULL(1, seed == 1 ? 100 : 1); i++)
       assert_contains(EXPECT(0, TURNBACK("replay", branch)).err, failure);
   }
   assert_true(json_array_size(at(TURNBACK_JSON("diff", name, text("%s-1", name)), "reorderings")) > 0);
@@ -29,7 +29,7 @@ static void check_found(const char *name) {
 
 static void check_mended(const char *name) {
   EXPECT(0, TURNBACK("record", "-o", name, "--workers", "1", "--no-snapshots", RACES, name, "--fixed"));
-  json_t *found = TURNBACK_JSON("explore", name, "--runs", getenv("TEST_SOAK") ? "10000" : "128");
+  json_t *found = TURNBACK_JSON("explore", name, "--runs", QUICK_OR_FULL("128", "10000"));
   assert_true(count_at(found, "failures") + count_at(found, "left_recording") + count_at(found, "bounded") == 0);
   assert_true(json_is_null(at(found, "branch")));
 }

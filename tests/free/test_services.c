@@ -48,8 +48,7 @@ static void requests_in_flight_are_reordered_with_no_socket_and_no_database(void
   AUTO_CLOSE int holder = hold_port(&airline.port);
   assert_true(turn + 5000 < count_at(TURNBACK_JSON("info", "rec"), "last_turn"));
 
-  json_t *tally =
-      TURNBACK_JSON("explore", "rec", "--from", number(turn), "--runs", getenv("TEST_SOAK") ? "1000" : "64");
+  json_t *tally = TURNBACK_JSON("explore", "rec", "--from", number(turn), "--runs", QUICK_OR_FULL("64", "1000"));
   printf("%s\n", dump(tally));
   assert_true(count_at(tally, "turns") > 10 * count_at(tally, "runs"));
   EXPECT(0, TURNBACK("replay", "rec", "--from", number(turn), "--to", number(turn), "--then-free", "--max-turns",

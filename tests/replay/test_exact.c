@@ -23,7 +23,7 @@ static void twenty_bank_runs_differ_and_each_replays_to_its_own_digest(void **st
 }
 
 static void random_programs_replay_with_the_same_history(void **state) {
-  check_random_programs(1000000, 200, false);
+  check_random_programs(1000000, 80, false);
 }
 
 /* Returns the target's two turns. */

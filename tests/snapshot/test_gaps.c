@@ -64,7 +64,8 @@ static void mount_small_disk(void) {
 static struct job start_on_small_disk(void) {
   mount_small_disk();
   struct job job = START_TURNBACK("record", "-o", "disk/rec", SUBJECT, "service");
-  json_t *info = await_recording("rec", 10, 0);
+  json_t *info;
+  await_recording("rec", 10, 0);
   fill_disk();
   AWAIT_INFO(info, gap_of(info));
   assert_true(json_is_null(at(gap_of(info), "last_turn")));
@@ -115,7 +116,8 @@ static void use_slow_disk(void) {
 /* Had the program waited for the disk, it would have given up on the recorder, for another reason. */
 static void a_disk_that_hangs_holds_up_neither_the_program_nor_its_signals(void **state) {
   struct job job = start_service(use_slow_disk, "loud", ARGV("--snapshot-every", "1h", "--max-size", "100G"));
-  json_t *info = await_recording("rec", 10, 0);
+  json_t *info;
+  await_recording("rec", 10, 0);
   write_text("hang", "");
   await_file("hanging");
   kill(job.pid, SIGUSR1); /* at which it floods the trace */
@@ -127,7 +129,8 @@ static void a_disk_that_hangs_holds_up_neither_the_program_nor_its_signals(void 
 
 static void recording_resumes_after_the_recorder_has_stalled(void **state) {
   struct job job = START_SERVICE("loud", "--snapshot-every", "1h", "--workers", "3");
-  json_t *info = await_recording("rec", 10, 0);
+  json_t *info;
+  await_recording("rec", 10, 0);
   kill(job.pid, SIGSTOP);
   kill((pid_t)strtol(await_file("pid"), NULL, 10), SIGUSR1);
   await_file("much");
@@ -140,7 +143,8 @@ static void recording_resumes_after_the_recorder_has_stalled(void **state) {
 
 static void busy_workers_resume_together_after_a_stall(void **state) {
   struct job job = START_SERVICE("busy", "--snapshot-every", "1h", "--workers", "3");
-  json_t *info = await_recording("rec", 10, 0);
+  json_t *info;
+  await_recording("rec", 10, 0);
   kill(job.pid, SIGSTOP);
   await_file("much");
   kill(job.pid, SIGCONT);
@@ -157,7 +161,8 @@ static void outgrow_the_bound_while_criu(const char *acts) {
   write_text("moody", text("#!/bin/sh\nwhile [ -e mood ]; do %s; done\nexec '%s' \"$@\"\n", acts,
                            text_at(TURNBACK_JSON("doctor"), "criu")));
   struct job job = start_service(use_moody_criu, "gushing", ARGV("--snapshot-every", "1h", "--max-size", "24M"));
-  json_t *info = await_recording("rec", take_snapshot(), 0);
+  json_t *info;
+  await_recording("rec", take_snapshot(), 0);
   write_text("mood", "");
   write_text("gush", "");
   AWAIT_INFO(info, gap_of(info));

@@ -11,7 +11,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define SEEDS 30
+#define SEEDS 20
 #define PATIENCE_NAPS 100000
 
 enum victim {

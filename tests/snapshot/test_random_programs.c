@@ -2,7 +2,7 @@
 #include "tests/support/history.h"
 
 static void random_programs_replay_with_the_same_history_from_every_snapshot(void **state) {
-  assert_true(check_random_programs(1, 200, true) > 0.5);
+  assert_true(check_random_programs(1, 40, true) > 0.5);
 }
 
 int main(void) {

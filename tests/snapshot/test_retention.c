@@ -129,7 +129,8 @@ static void what_a_reader_uses_stays_until_it_is_done(void **state) {
 static void a_reader_that_stays_makes_a_gap_and_not_a_larger_folder(void **state) {
   struct job job = START_SERVICE("busy", "--max-size", "24M");
   struct recording reader;
-  json_t *info = await_recording("rec", 1, 0);
+  json_t *info;
+  await_recording("rec", 1, 0);
   assert_int_equal(recording_open(&reader, "rec"), STATUS_OK);
   AWAIT_INFO(info, strstr(dump(info), "while the oldest turns were being read"));
   assert_true(disk_use("rec") <= 24 * MEBIBYTE);

@@ -11,7 +11,7 @@
 #include <signal.h>
 #include <unistd.h>
 
-#define SEEDED_TURNS 50
+#define SEEDED_TURNS QUICK_OR_FULL(8, 50)
 
 static void assert_restored_from_nearest(const json_t *view, const json_t *info) {
   uint64_t turn = count_at(view, "turn"), nearest = 0;

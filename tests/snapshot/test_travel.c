@@ -40,7 +40,7 @@ static void install(void) {
   AUTO_FREE char *scratch = getcwd(NULL, 0);
   setenv("SCRATCH", scratch, 1);
   EXPECT(0, RUN("mkdir", "-p", HOME "/lib", HOME "/bin", AWAY, "tools/cli"));
-  EXPECT(0, RUN("cp", built("tests/subject_shared"), HOME "/bin/program"));
+  EXPECT(0, RUN("cp", built("tests/subject_shared"), (HOME "/bin/program")));
   EXPECT(0, RUN("cp", built("libturnback.so.0"), HOME "/lib"));
   EXPECT(0, RUN("cp", built("cli/turnback"), "tools/cli"));
   if (exists(built("criu")))
@@ -50,8 +50,8 @@ static void install(void) {
 
 static struct job start_installed(uid_t id) {
   install();
-  struct job job = start_as(
-      id, ARGV("tools/cli/turnback", "record", "-o", "rec", "--snapshot-every", "1h", HOME "/bin/program", "service"));
+  struct job job = start_as(id, ARGV("tools/cli/turnback", "record", "-o", "rec", "--snapshot-every", "1h",
+                                     (HOME "/bin/program"), "service"));
   await_recording("rec", 10, 0);
   assert_contains(await_file("rec/manifest.json"), HOME "/lib/libturnback.so.0");
   return job;
@@ -72,28 +72,19 @@ static void pack_and_replay_elsewhere(uid_t recorder) {
   uint64_t second = take_snapshot();
   const char *output = stop_service(job).out;
   struct stat facts;
-  EXPECT(0, TURNBACK("pack", "rec", "-o", PACKED));
+  EXPECT(0, TURNBACK("pack", "rec", "-o", (PACKED)));
   assert_int_equal(stat(PACKED, &facts) == 0 ? facts.st_mode & 0777 : 0, 0600);
   assert_contains(EXPECT(0, RUN("tar", "-tf", PACKED)).out, "recording/manifest.json\n");
   assert_int_equal(chmod(PACKED, 0644), 0);
   EXPECT(0, RUN("rm", "-r", "rec", HOME));
 
-  EXPECT(0, AS_READER("unpack", PACKED, "-o",
-                      AWAY "/r\xc3\xa9"
-                           "c"));
-  assert_string_equal(EXPECT(0, RUN("find",
-                                    AWAY "/r\xc3\xa9"
-                                         "c",
-                                    "-perm", "/077"))
-                          .out,
-                      "");
-  assert_reader_replays(AWAY "/r\xc3\xa9"
-                             "c",
-                        first, output);
+  EXPECT(0, AS_READER("unpack", PACKED, "-o", (AWAY "/r\u00e9c")));
+  assert_string_equal(EXPECT(0, RUN("find", (AWAY "/r\u00e9c"), "-perm", "/077")).out, "");
+  assert_reader_replays((AWAY "/r\u00e9c"), first, output);
   assert_reader_replays(PACKED, second, output);
 
   EXPECT(0, RUN("mkdir", "-p", HOME "/lib", HOME "/bin"));
-  EXPECT(0, RUN("cp", BANK, HOME "/bin/program"));
+  EXPECT(0, RUN("cp", BANK, (HOME "/bin/program")));
   EXPECT(0, RUN("cp", built("libturnback-http.so.0"), HOME "/lib/libturnback.so.0"));
   assert_reader_replays(PACKED, first, output);
   assert_string_equal(EXPECT(0, AS_READER("replay", PACKED)).out, output);
@@ -109,7 +100,7 @@ static void so_too_if_root_recorded_it(void **state) {
 
 static void snapshots_go_on_after_an_upgrade_has_replaced_the_programs_files(void **state) {
   struct job job = start_installed(RECORDER_ID);
-  EXPECT(0, RUN("cp", "--remove-destination", BANK, HOME "/bin/program"));
+  EXPECT(0, RUN("cp", "--remove-destination", BANK, (HOME "/bin/program")));
   EXPECT(0, RUN("rm", "-r", HOME "/lib"));
   uint64_t turn = take_snapshot();
   const char *output = stop_service(job).out;

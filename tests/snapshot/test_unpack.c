@@ -84,16 +84,9 @@ static void a_packed_file_that_is_cut_or_flipped_is_damaged(void **state) {
 
 static void a_folder_that_plain_tar_packed_is_taken_too(void **state) {
   pack_hello();
-  EXPECT(0, RUN("mv", "rec",
-                "r\xc3\xa9"
-                "c x"));
-  EXPECT(0, RUN("tar", "--zstd", "-cf", "outside",
-                "r\xc3\xa9"
-                "c x"));
-  EXPECT(0, RUN("tar", "--zstd", "-cf", "inside", "-C",
-                "r\xc3\xa9"
-                "c x",
-                "."));
+  EXPECT(0, RUN("mv", "rec", "r\u00e9c x"));
+  EXPECT(0, RUN("tar", "--zstd", "-cf", "outside", "r\u00e9c x"));
+  EXPECT(0, RUN("tar", "--zstd", "-cf", "inside", "-C", "r\u00e9c x", "."));
   EXPECT(0, RUN("tar", "-xf", "packed"));
   for (const char *const *path = ARGV("outside", "inside", "packed", "recording"); *path; path++)
     assert_string_equal(EXPECT(0, TURNBACK("replay", *path)).out, "Hello, world!\n");

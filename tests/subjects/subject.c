@@ -34,7 +34,7 @@ static int64_t count_snapshots(tb_io *io) {
   glob("rec/snapshots/*.json", 0, NULL, &found);
   bool enough = found.gl_pathc >= *(const uint64_t *)io->input;
   globfree(&found);
-  usleep(enough ? 0 : 3000);
+  usleep(enough ? 0 : 25000);
   return enough;
 }
 

@@ -25,6 +25,9 @@ int leave_scratch(void **state);
 const char *text(const char *format, ...) PRINTF(1, 2);
 const char *number(uint64_t value);
 
+/* The first in CI, and the second with TEST_SOAK=1. */
+#define QUICK_OR_FULL(quick, full) (getenv("TEST_SOAK") ? (full) : (quick))
+
 /* Paths in the build folder, which TEST_BUILD names. */
 const char *built(const char *path);
 #define BANK built("examples/bank/bank")

@@ -128,7 +128,7 @@ static void a_programs_text_stays_text_and_a_branch_shows_its_start(void **state
 
 static void among_100000_actors_and_ten_million_turns_it_loads_only_what_is_in_view(void **state) {
   EXPECT(0, TURNBACK("record", "-o", "rec", "--snapshot-every", "100ms", built("examples/savina/savina"), "cobweb",
-                     "--size", getenv("TEST_SOAK") ? "2500000" : "120000"));
+                     "--size", QUICK_OR_FULL("120000", "2500000")));
   uint64_t middle = count_at(TURNBACK_JSON("info", "rec"), "last_turn") / 2;
   struct view view = start_view("rec");
   browser_open();

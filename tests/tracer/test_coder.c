@@ -7,7 +7,7 @@ static const char *code(struct coder *coder, const struct jot *jots, size_t coun
   static struct entry_context context;
   uint8_t bytes[4096] = {0}, *end = coder_settle(coder, coder_code(coder, jots, count, bytes, turns));
   const char *words = "";
-  for (const uint8_t *at = bytes; at < end;) {
+  for (const uint8_t *at = bytes; at && at < end;) {
     struct entry entry = {0};
     assert_non_null(at = entry_decode(at, &context, &entry));
     words = text("%s%c%" PRIu64 " ", words, "asmpecrnk"[entry.kind], entry.id);
