@@ -89,9 +89,13 @@ static void *take_from_arena(size_t size) {
   return heap.arena_at - size;
 }
 
+static enum pool_kind lasting_kind_for(size_t size) {
+  return pool_kind_for(size) == POOL_HEAP ? POOL_HEAP : POOL_LASTING + pool_kind_for(size);
+}
+
 void *tb__heap_take(struct worker *worker, size_t size) {
   if (LIKELY(pool_kind_for(size) != POOL_HEAP) || BY_MALLOC)
-    return pool_take(worker->pools, pool_kind_for(size), size);
+    return pool_take(worker->pools, lasting_kind_for(size), size);
   pthread_mutex_lock(&lock);
   void *block =
       size <= ARENA_BLOCK_MAX ? take_from_arena(size) : map_locked((size + PAGE_BYTES - 1) & -(size_t)PAGE_BYTES, true);
@@ -101,7 +105,7 @@ void *tb__heap_take(struct worker *worker, size_t size) {
 
 void tb__heap_give(struct worker *worker, void *block, size_t size) {
   if (LIKELY(pool_kind_for(size) != POOL_HEAP) || BY_MALLOC) {
-    pool_give(worker->pools, pool_kind_for(size), block);
+    pool_give(worker->pools, lasting_kind_for(size), block);
     return;
   }
   struct mapping own = {0};

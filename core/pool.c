@@ -31,7 +31,8 @@ static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static size_t block_bytes(enum pool_kind kind) {
   if (kind == POOL_ACTORS)
     return POOL_ACTOR_BYTES;
-  return kind == POOL_PROMISES ? POOL_PROMISE_BYTES : (size_t)kind * POOL_STEP;
+  return kind == POOL_PROMISES ? POOL_PROMISE_BYTES
+                               : (size_t)(kind > POOL_LASTING ? kind - POOL_LASTING : kind) * POOL_STEP;
 }
 
 static void add_chunk(struct depot *depot, enum pool_kind kind) {

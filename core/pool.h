@@ -12,13 +12,15 @@
 #define POOL_CHUNK_BYTES HUGE_PAGE_BYTES /* and so aligned that a block's address leads to its chunk's header */
 #define POOL_STEP 32
 
-/* Kinds 1 to POOL_LARGEST hold plain memory, in multiples of POOL_STEP. */
+/* Kinds 1 to POOL_LARGEST hold envelopes, in multiples of POOL_STEP, and as many after POOL_LASTING hold the actors'
+ * own memory. So the pages of that are not written by every message, which snapshots and watchpoints gain by. */
 enum pool_kind {
   POOL_HEAP = 0, /* no pool: malloc */
   POOL_LARGEST = 16,
   POOL_ACTORS,
   POOL_PROMISES,
-  POOL_KINDS,
+  POOL_LASTING = POOL_PROMISES,
+  POOL_KINDS = POOL_LASTING + POOL_LARGEST + 1,
 };
 #define POOL_ACTOR_BYTES 128
 #define POOL_PROMISE_BYTES 64

@@ -78,7 +78,7 @@ static void pack_and_replay_elsewhere(uid_t recorder) {
   assert_int_equal(chmod(PACKED, 0644), 0);
   EXPECT(0, RUN("rm", "-r", "rec", HOME));
 
-  EXPECT(0, AS_READER("unpack", PACKED, "-o", (AWAY "/r\u00e9c")));
+  EXPECT(0, AS_READER("unpack", (PACKED), "-o", ((AWAY "/r\u00e9c"))));
   assert_string_equal(EXPECT(0, RUN("find", (AWAY "/r\u00e9c"), "-perm", "/077")).out, "");
   assert_reader_replays((AWAY "/r\u00e9c"), first, output);
   assert_reader_replays(PACKED, second, output);

@@ -201,5 +201,7 @@ int main(void) {
       TEST(symbols_come_from_the_stored_program),
       TEST(the_banks_crash_leads_back_to_the_line_that_last_wrote_a_balance),
   };
+  if (getenv("TEST_UNPRIVILEGED")) /* what differs is tracing, restoring and reading the stored program */
+    cmocka_set_test_filter("*_from_*");
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
