@@ -11,6 +11,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#define THREAD_RECORD_BYTES 2368 /* the page after it may well be the actor heap's */
+
 /* The kernel may accept a debug register that the hypervisor then ignores, so only a trial tells. */
 static bool slots_fire(void) {
   static volatile char bait;
@@ -57,7 +59,7 @@ static void survey(struct fences *fences, pid_t pid) {
   uint64_t thread = thread_pointer(pid), size = (uint64_t)getpagesize();
   for (unsigned i = 0; i < fences->count; i++) {
     fences->pages[i].protection = PROT_NONE;
-    if (fences->pages[i].address + size - thread < 2 * size)
+    if (fences->pages[i].address + size > thread && fences->pages[i].address < thread + THREAD_RECORD_BYTES)
       return;
   }
   struct mappings mappings;
