@@ -293,6 +293,8 @@ static void adopt_from_inbox(struct worker *worker) {
   size_t count = run_queue_take(&pool.inbox, arrivals, STEAL_MAX);
   for (size_t i = 0; i < count; i++)
     schedule(worker, arrivals[i]);
+  if (any_queued())
+    wake_one(); /* this worker may have been woken for more than it took, and has not come by way of a search */
 }
 
 /* One turn at a time. For a while, some actors are mostly passed over and others dawdle; then others are. */

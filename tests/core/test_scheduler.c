@@ -82,6 +82,62 @@ static void workers_that_were_sent_to_sleep_come_back_for_long_turns(void **stat
   }
 }
 
+static tb_source *doorbells[4];
+static atomic_int doorbell_count, chatters_over;
+
+static int64_t open_doorbell(tb_io *io) {
+  doorbells[atomic_fetch_add(&doorbell_count, 1)] = tb_source_open(NULL);
+  return 0;
+}
+
+static void chatter_then_rest(const struct run *run) {
+  if (run->number)
+    TB_SEND(chatterers[run->number % 4], run, chatter_then_rest, .number = run->number - 1);
+  else
+    atomic_fetch_add(&chatters_over, 1);
+}
+
+static void on_guest_run(void *state, const void *args) {
+  tb_call(&(tb_syscall){.name = "open_doorbell", .perform = open_doorbell}, NULL);
+  chatter_then_rest(args);
+}
+
+static void on_doorbell(void *state, const void *args) {
+  meet(NULL);
+}
+
+static const tb_class guest = {.name = "guest",
+                               .methods = TB_METHODS(TB_ON(run, on_guest_run), TB_ON(value, on_doorbell))};
+
+static void start_guests(const struct run *run) {
+  for (int i = 0; i < 4; i++) {
+    chatterers[i] = spawn_puppet();
+    TB_SEND(tb_spawn(&guest, NULL), run, .number = 50000 + i);
+  }
+}
+
+static void *ring_doorbells(void *unused) {
+  while (atomic_load(&chatters_over) < 4)
+    tb__sleep(MILLISECOND);
+  tb__sleep(5 * MILLISECOND); /* all workers fall asleep */
+  for (int i = 0; i < 4; i++)
+    TB_EMIT(doorbells[i], value);
+  for (int i = 0; i < 4; i++)
+    tb_source_close(doorbells[i]);
+  return NULL;
+}
+
+static void a_burst_from_outside_wakes_all_the_workers_that_were_sent_to_sleep(void **state) {
+  for (int i = 0; i < 10; i++) {
+    pthread_t ringer;
+    arrived = doorbell_count = chatters_over = 0;
+    pthread_create(&ringer, NULL, ring_doorbells, NULL);
+    play(4, start_guests);
+    pthread_join(ringer, NULL);
+    assert_int_equal(atomic_load(&arrived), 4);
+  }
+}
+
 static int flood_turns;
 
 static void flood(const struct run *run) {
@@ -198,6 +254,7 @@ int main(void) {
       TEST(many_senders_lose_nothing_and_each_keeps_its_order),
       TEST(sleeping_workers_wake_and_steal_until_all_are_busy),
       TEST(workers_that_were_sent_to_sleep_come_back_for_long_turns),
+      TEST(a_burst_from_outside_wakes_all_the_workers_that_were_sent_to_sleep),
       TEST(a_flooded_actor_does_not_starve_the_others),
       TEST(idle_workers_sleep),
       TEST(a_safepoint_stops_every_worker_between_turns_or_lets_them_go),
