@@ -42,6 +42,9 @@ static struct {
   struct governor governor;
   uint64_t window_turns;
   int expected; /* open sources that keep the run going */
+
+  _Alignas(CACHE_LINE) _Atomic int64_t relieved_at; /* these two order nothing */
+  _Atomic uint64_t turns_when_relieved[WORKERS_MAX];
 } pool = {
     .inbox_lock = PTHREAD_MUTEX_INITIALIZER,
     .lock = PTHREAD_MUTEX_INITIALIZER,
@@ -188,6 +191,29 @@ static void sleep_until_needed(struct worker *worker) {
   announce(worker, true);
 }
 
+/* How a worker that has work of its own takes on more. */
+static void adopt(struct worker *worker, struct run_queue *queue) {
+  struct actor *arrivals[STEAL_MAX];
+  size_t count = run_queue_take(queue, arrivals, STEAL_MAX);
+  for (size_t i = 0; i < count; i++)
+    schedule(worker, arrivals[i]);
+  if (any_queued())
+    wake_one(); /* this worker may have been woken for more than it took, and has not come by way of a search */
+}
+
+/* A busy worker never searches. So once in a window, one of them takes what is queued behind a turn as long as that. */
+static void relieve_long_turns(struct worker *worker, int64_t now) {
+  int64_t last = atomic_load_explicit(&pool.relieved_at, memory_order_relaxed);
+  if (now - last < GOVERNOR_WINDOW || !atomic_compare_exchange_strong(&pool.relieved_at, &last, now))
+    return;
+  for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
+    struct worker *other = &tb__runtime.workers[i];
+    uint64_t before = atomic_exchange(&pool.turns_when_relieved[i], worker_turns(other));
+    while (other != worker && worker_turns(other) == before && !run_queue_is_empty(&other->queue))
+      adopt(worker, &other->queue);
+  }
+}
+
 /* If too many are awake, this worker leaves its actors to the others, and sleeps. */
 static __attribute__((noinline)) void heed_governor(struct worker *worker) {
   int64_t now = tb__clock(CLOCK_MONOTONIC);
@@ -196,6 +222,7 @@ static __attribute__((noinline)) void heed_governor(struct worker *worker) {
     govern_locked(now);
     pthread_mutex_unlock(&pool.lock);
   }
+  relieve_long_turns(worker, now);
   if (vacancies() >= 0)
     return;
   struct actor *actor = worker->next;
@@ -287,16 +314,6 @@ static bool heed_order(void) {
   return go_on;
 }
 
-/* So that busy workers do not leave the outside world waiting. */
-static void adopt_from_inbox(struct worker *worker) {
-  struct actor *arrivals[STEAL_MAX];
-  size_t count = run_queue_take(&pool.inbox, arrivals, STEAL_MAX);
-  for (size_t i = 0; i < count; i++)
-    schedule(worker, arrivals[i]);
-  if (any_queued())
-    wake_one(); /* this worker may have been woken for more than it took, and has not come by way of a search */
-}
-
 /* One turn at a time. For a while, some actors are mostly passed over and others dawdle; then others are. */
 static __attribute__((noinline)) void run_perversely(struct worker *worker, struct actor *actor) {
   static _Thread_local uint64_t seed, draws;
@@ -323,7 +340,7 @@ static void *work(void *argument) {
       continue;
     }
     if (UNLIKELY(!run_queue_is_empty(&pool.inbox)))
-      adopt_from_inbox(worker);
+      adopt(worker, &pool.inbox); /* so that busy workers do not leave the outside world waiting */
     struct actor *actor = worker->next;
     worker->next = NULL;
     if (!actor && !run_queue_take(&worker->queue, &actor, 1) && !(actor = search(worker)))

@@ -138,6 +138,34 @@ static void a_burst_from_outside_wakes_all_the_workers_that_were_sent_to_sleep(v
   }
 }
 
+static atomic_int polls;
+
+static void poll_until_met(const struct run *run) {
+  atomic_fetch_add(&polls, 1);
+  if (atomic_load(&arrived) < 4)
+    TB_SEND(tb_self(), run, poll_until_met);
+}
+
+static void queue_two_once_the_other_worker_is_busy(const struct run *run) {
+  for (int before = atomic_load(&polls); atomic_load(&polls) == before;)
+    tb__sleep(MILLISECOND / 10);
+  for (int i = 0; i < 2; i++)
+    TB_SEND(spawn_puppet(), run, meet);
+}
+
+static void start_polling(const struct run *run) {
+  atomic_store(&arrived, 2);
+  TB_SEND(spawn_puppet(), run, poll_until_met);
+  TB_SEND(spawn_puppet(), run, queue_two_once_the_other_worker_is_busy);
+}
+
+static void a_busy_worker_takes_what_waits_behind_a_long_turn(void **state) {
+  for (int i = 0; i < 10; i++) {
+    play(2, start_polling);
+    assert_int_equal(atomic_load(&arrived), 4);
+  }
+}
+
 static int flood_turns;
 
 static void flood(const struct run *run) {
@@ -255,6 +283,7 @@ int main(void) {
       TEST(sleeping_workers_wake_and_steal_until_all_are_busy),
       TEST(workers_that_were_sent_to_sleep_come_back_for_long_turns),
       TEST(a_burst_from_outside_wakes_all_the_workers_that_were_sent_to_sleep),
+      TEST(a_busy_worker_takes_what_waits_behind_a_long_turn),
       TEST(a_flooded_actor_does_not_starve_the_others),
       TEST(idle_workers_sleep),
       TEST(a_safepoint_stops_every_worker_between_turns_or_lets_them_go),
