@@ -11,20 +11,24 @@ enum {
   TURN_TIMEOUT
 };
 
-static enum status export(struct controller *controller, const struct arguments *arguments, int *exit_code) {
-  (void)exit_code; const char *const *values = arguments->values; uint64_t from,
-  to; TRY(locate_range(controller, values[FROM], values[TO], &from, &to));
-      if (controller->recording.end_damage &&
-          to > controller->recording.last_turn) return FAIL(STATUS_DAMAGED, "%s", controller->recording.end_damage);
-      to = smaller(to, controller->recording.last_turn); TRY(export_turns(controller, from, to + 1, values[OUTPUT]));
-      AUTO_FREE char *word = shell_word(values[OUTPUT]); say("wrote %s to %s", turn_range(from, to).text, word);
-      return STATUS_OK;
+static enum status write_trace(struct controller *controller, const struct arguments *arguments, int *exit_code) {
+  (void)exit_code;
+  const char *const *values = arguments->values;
+  uint64_t from, to;
+  TRY(locate_range(controller, values[FROM], values[TO], &from, &to));
+  if (controller->recording.end_damage && to > controller->recording.last_turn)
+    return FAIL(STATUS_DAMAGED, "%s", controller->recording.end_damage);
+  to = smaller(to, controller->recording.last_turn);
+  TRY(export_turns(controller, from, to + 1, values[OUTPUT]));
+  AUTO_FREE char *word = shell_word(values[OUTPUT]);
+  say("wrote %s to %s", turn_range(from, to).text, word);
+  return STATUS_OK;
 }
 
 static enum status run(const struct arguments *arguments, int *exit_code) {
   TRY(need_output(&export_command, arguments->values[OUTPUT]));
   return travel(&(struct controller){.from_start = arguments->values[FROM_START]}, arguments,
-                arguments->values[TURN_TIMEOUT], exit_code, export);
+                arguments->values[TURN_TIMEOUT], exit_code, write_trace);
 }
 
 const struct command export_command = {
