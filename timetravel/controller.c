@@ -163,12 +163,16 @@ enum status controller_goto_from(struct controller *controller, uint64_t base, u
   return travel_to(controller, turn);
 }
 
+void controller_warn_of_gap(const struct controller *controller, const struct span *next) {
+  controller->setting.observer->warn("turns %" PRIu64 " to %" PRIu64 " are missing, because %s", next[-1].gap.turn,
+                                     next->first_turn - 1, next[-1].gap.reason);
+}
+
 enum status controller_play(struct controller *controller, uint64_t from, const struct move *move) {
   const struct recording *recording = &controller->recording;
   TRY(replay_run(&controller->replay, move));
   for (const struct span *next; (next = recording_next_span(recording, from)) && next->first_turn < move->target;) {
-    controller->setting.observer->warn("turns %" PRIu64 " to %" PRIu64 " are missing, because %s", next[-1].gap.turn,
-                                       next->first_turn - 1, next[-1].gap.reason);
+    controller_warn_of_gap(controller, next);
     TRY(controller_start(controller, from = next->first_turn));
     TRY(replay_run(&controller->replay, move));
   }

@@ -35,6 +35,9 @@ enum status controller_goto(struct controller *controller, uint64_t turn);
 /* The same, by a replay of the family that starts at `base`. */
 enum status controller_goto_from(struct controller *controller, uint64_t base, uint64_t turn);
 
+/* Tells the observer of the gap that ends where `next` starts. */
+void controller_warn_of_gap(const struct controller *controller, const struct span *next);
+
 /* Makes the move from `from`, and takes it up again after each gap on the way. */
 enum status controller_play(struct controller *controller, uint64_t from, const struct move *move);
 

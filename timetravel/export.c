@@ -69,6 +69,9 @@ static enum status put_turns(struct controller *controller, uint64_t from, uint6
     controller->setting.observer->progress("exporting", at - from, to - from);
   }
   fputs("\n]}\n", file);
+  for (const struct span *next; (next = recording_next_span(&controller->recording, from)) && next->first_turn < to;
+       from = next->first_turn)
+    controller_warn_of_gap(controller, next);
   return STATUS_OK;
 }
 

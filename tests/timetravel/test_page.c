@@ -154,6 +154,10 @@ static const char *get(struct view view, const char *path, const char *host) {
   return exchange(view.port, text("GET %s HTTP/1.1\r\nHost: %s\r\nConnection: close\r\n\r\n", path, host));
 }
 
+static const char *ask(struct view view, const char *question) {
+  return get(view, text("%s%s", view.path, question), "localhost");
+}
+
 static void it_refuses_a_request_without_the_token_or_for_another_host(void **state) {
   descendants();
   EXPECT(0, TURNBACK("record", "-o", "rec", "--no-snapshots", HELLO));
@@ -176,10 +180,34 @@ static void it_refuses_a_request_without_the_token_or_for_another_host(void **st
   assert_nothing_is_left();
 }
 
+static void the_page_and_an_export_cross_a_gap(void **state) {
+  struct job job = START_SERVICE("loud", "--snapshot-every", "1h");
+  json_t *info, *gap;
+  await_recording("rec", 10, 0);
+  kill(job.pid, SIGSTOP);
+  kill((pid_t)strtol(await_file("pid"), NULL, 10), SIGUSR1);
+  await_file("much");
+  kill(job.pid, SIGCONT);
+  AWAIT_INFO(info, (gap = json_array_get(at(info, "gaps"), 0)) && !json_is_null(at(gap, "last_turn")));
+  stop_service(job);
+  uint64_t before = count_at(gap, "first_turn") - 1, after = count_at(gap, "last_turn") + 1;
+  assert_contains(
+      EXPECT(0, TURNBACK("export", "rec", "--from", number(before), "--to", number(after), "-o", "trace")).err,
+      "are missing, because");
+  assert_int_equal(count_of(await_file("trace"), "\"ph\":\"X\""), 2);
+  struct view view = start_view("rec");
+  assert_response(ask(view, text("turn?turn=%" PRIu64, before)), 200, "\"after\"");
+  assert_response(ask(view, text("why?turn=%" PRIu64, after)), 200, "chain");
+  assert_response(ask(view, text("window?from=%" PRIu64, after - 1)), 200, text("[{\"turn\":%" PRIu64 ",", after));
+  assert_response(ask(view, text("search?turn=%" PRIu64, before)), 200, text("\"turn\":%" PRIu64, after));
+  stop_view(view);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {TEST(it_refuses_a_request_without_the_token_or_for_another_host),
                                      TEST(from_the_banks_crash_it_steps_back_and_reads_the_balances_of_goto),
                                      TEST(a_programs_text_stays_text_and_a_branch_shows_its_start),
+                                     TEST(the_page_and_an_export_cross_a_gap),
                                      TEST(among_100000_actors_and_ten_million_turns_it_loads_only_what_is_in_view)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
