@@ -98,6 +98,10 @@ static void from_the_banks_crash_it_steps_back_and_reads_the_balances_of_goto(vo
   browser_await(text("location.hash === '%s'", middle));
   enter("#search", "99999999999", false);
   browser_await("document.getElementById('status').textContent.includes('there is no turn')");
+  enter("#search", "*.balanse < 0", false);
+  browser_await("document.getElementById('status').textContent.includes('the nearest: balance')");
+  enter("#search", "withdrew", false);
+  browser_await("document.getElementById('status').textContent.includes('the nearest: withdraw')");
   browser_close();
   stop_view(view);
 }

@@ -2,6 +2,7 @@
 
 #include "timetravel/changes.h"
 #include "timetravel/locate.h"
+#include "timetravel/names.h"
 #include "timetravel/search.h"
 #include "timetravel/units.h"
 #include "timetravel/why.h"
@@ -108,6 +109,37 @@ static enum status read_search(const struct question *question, struct condition
   return *actor ? parse_actor_name(actor, &condition->actor) : STATUS_OK;
 }
 
+/* Fails with STATUS_USAGE if the search names what no actor has at this turn. */
+static enum status require_names(struct controller *controller, uint64_t turn, const struct condition *condition) {
+  AUTO_NAMES names = {0};
+  TRY(controller_goto(controller, turn));
+  if (condition->kind != CONDITION_TURN)
+    return require_field(&controller->replay, condition);
+  if (condition->actor.id || *condition->actor.name)
+    TRY(require_actor(&controller->replay, &condition->actor));
+  if (!*condition->message)
+    return STATUS_OK;
+  TRY(names_gather(&controller->replay, &names));
+  return names_have(names.messages, condition->message) ? STATUS_OK
+                                                        : unknown_name("message", condition->message, names.messages);
+}
+
+/* Says why a search may have missed what the user meant. */
+static enum status add_doubt(struct controller *controller, uint64_t turn, const struct condition *condition,
+                             const struct finding *found, json_t *answer) {
+  AUTO_FREE char *doubt = NULL;
+  enum status status = STATUS_OK;
+  if (*found->trouble)
+    doubt = tb__format("%s; the search passed over each such call.", found->trouble);
+  else if (!found->turn && !found->saw_field && condition->kind != CONDITION_CHECK &&
+           (status = require_names(controller, turn, condition)) == STATUS_USAGE)
+    doubt = tb__format("At this turn, %s.", tb__failure());
+  if (!doubt)
+    return status;
+  json_object_set_new(answer, "doubt", text_to_json(doubt));
+  return STATUS_OK;
+}
+
 static enum status search(const struct question *question, json_t *answer) {
   const struct recording *recording = &question->controller->recording;
   struct condition condition;
@@ -121,7 +153,7 @@ static enum status search(const struct question *question, json_t *answer) {
                                     backward ? turn : recording->last_turn + 1, backward},
                    &found));
   json_object_set_new(answer, "turn", json_integer((json_int_t)found.turn));
-  return STATUS_OK;
+  return add_doubt(question->controller, turn, &condition, &found, answer);
 }
 
 static enum status locate(const struct question *question, json_t *answer) {

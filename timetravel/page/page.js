@@ -124,11 +124,10 @@ function retained(turn, direction) {
 
 const find = reporting(async (what, actor, direction, arrive) => {
   tell('Searching\u2026');
-  const {turn} = await ask('search', {for: what, actor, turn: place.turn, back: direction < 0 ? 1 : ''});
+  const {turn, doubt = ''} = await ask('search', {for: what, actor, turn: place.turn, back: direction < 0 ? 1 : ''});
   if (turn)
     arrive(turn);
-  else
-    tell(`Nothing ${direction < 0 ? 'before' : 'after'} this turn matches.`);
+  tell(turn ? doubt : `Nothing ${direction < 0 ? 'before' : 'after'} this turn matches. ${doubt}`);
 });
 
 const turnAt = number => (windows.get(Math.floor(number / WINDOW)) || new Map()).get(number);
