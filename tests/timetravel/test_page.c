@@ -118,11 +118,19 @@ static void a_programs_text_stays_text_and_a_branch_shows_its_start(void **state
   assert_string_equal(browser_value("document.querySelectorAll('img, b, aside i').length"), "0");
   stop_view(view);
 
+  EXPECT(0, TURNBACK("record", "-o", "bad", "--no-snapshots", "--workers", "1", SUBJECT, "oddities", "bad-inspect"));
+  view = start_view("bad");
+  browser_visit(text("%s#turn=2", view.address));
+  await_turn(2);
+  assert_contains(browser_value("document.getElementById('states').innerText"), "odd's inspect crashed");
+  stop_view(view);
+
   EXPECT(0, TURNBACK("record", "-o", "rec", "--no-snapshots", "--workers", "1", RACES, "check-then-act"));
   EXPECT(1, TURNBACK("explore", "rec", "--from", "6", "-o", "bug"));
   view = start_view("bug");
   browser_visit(view.address);
   await_turn(count_at(TURNBACK_JSON("info", "bug"), "last_turn"));
+  assert_contains(browser_value("document.getElementById('turn').innerText"), "Its check failed");
   browser_click("#fork", 0.5);
   await_turn(6);
   browser_picture("branch");

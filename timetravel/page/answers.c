@@ -67,6 +67,13 @@ static enum status show_turn(const struct question *question, json_t *answer) {
   return own_fields(replay, id, answer, "after");
 }
 
+static json_t *first_few(const json_t *list) {
+  json_t *shown = json_array();
+  for (size_t i = 0; i < smaller(json_array_size(list), STATES_SHOWN); i++)
+    json_array_append(shown, json_array_get(list, i));
+  return shown;
+}
+
 static enum status show_states(const struct question *question, json_t *answer) {
   AUTO_STATES states = states_new();
   struct actor_name actor = {0};
@@ -76,11 +83,9 @@ static enum status show_states(const struct question *question, json_t *answer) 
   TRY(turn_of(question, &turn));
   TRY(controller_goto(question->controller, turn));
   TRY(replay_state(&question->controller->replay, &actor, &states));
-  json_t *shown = json_array();
-  for (size_t i = 0; i < smaller(json_array_size(states.list), STATES_SHOWN); i++)
-    json_array_append(shown, json_array_get(states.list, i));
-  json_object_update_new(answer,
-                         json_pack("{sosI}", "states", shown, "count", (json_int_t)json_array_size(states.list)));
+  json_object_update_new(answer, json_pack("{sosIsoso}", "states", first_few(states.list), "count",
+                                           (json_int_t)json_array_size(states.list), "failed_checks",
+                                           first_few(states.failed_checks), "troubles", first_few(states.troubles)));
   return STATUS_OK;
 }
 

@@ -49,7 +49,7 @@ async function loadStates() {
 }
 
 const parts = {
-  turn: async () => showTurn(await ask('turn', {turn: place.turn}), overview.shell_word),
+  turn: async () => showTurn(await ask('turn', {turn: place.turn}), overview),
   why: async () => showChain((await ask('why', {turn: place.turn})).chain, addressOf),
   states: async () => stateCount > STATES_UNASKED_MAX ? offerStates(stateCount, reporting(loadStates)) : loadStates(),
 };

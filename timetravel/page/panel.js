@@ -35,6 +35,7 @@ function origin(turn) {
 
 const row = (properties, ...cells) => element('tr', properties, ...cells.map(cell => element('td', {}, cell)));
 const remark = text => element('p', {className: 'faint'}, text);
+const alarm = text => element('p', {className: 'bad'}, text);
 
 function fill(id, ...children) {
   const section = document.getElementById(id);
@@ -44,10 +45,8 @@ function fill(id, ...children) {
 
 function stateTable(turn) {
   const after = turn.after || {}, paths = Object.keys({...turn.before, ...after}).filter(path => path);
-  if (turn.trouble)
-    return remark(`Its ${turn.trouble.hook} ${turn.trouble.reason}.`);
   if (!paths.length)
-    return remark('This actor shows none: give its class an inspect.');
+    return !turn.trouble && remark('This actor shows none: give its class an inspect.');
   const head = ['', 'before', turn.after ? 'after' : ''].map(name => element('th', {}, name));
   return element('table', {id: 'own'}, element('tr', {}, ...head), ...paths.map(path => {
     const was = spell(turn.before[path]), is = spell(after[path]);
@@ -55,15 +54,18 @@ function stateTable(turn) {
   }));
 }
 
-export function showTurn(turn, shellWord) {
+export function showTurn(turn, {shell_word: shellWord, outcome}) {
+  const failedCheck = outcome.kind === 'check' && outcome.turn === turn.turn;
   fill('turn',
     element('h2', {}, `Turn ${grouped(turn.turn)} `, element('span', {className: 'faint'}, `${turn.actor.name}:${turn.actor.turn}`)),
     element('p', {}, element('code', {}, call(turn))),
     element('p', {className: 'faint'}, element('code', {}, origin(turn))),
-    turn.unfinished && element('p', {className: 'bad'}, 'This turn never ended.'),
-    turn.fault && element('p', {className: 'bad'}, `Its check fails: ${turn.fault}`),
-    turn.backtrace && element('pre', {}, ...turn.backtrace.map(line => element('div', {}, line))),
-    element('h3', {}, 'State'), stateTable(turn),
+    turn.unfinished && alarm(failedCheck ? 'Its check failed after this turn, which ended the program.' : 'This turn never ended.'),
+    turn.fault && alarm(`Its check fails: ${turn.fault}`),
+    !failedCheck && (turn.backtrace || []).length && element('pre', {}, ...turn.backtrace.map(line => element('div', {}, line))),
+    element('h3', {}, 'State'),
+    turn.trouble && alarm(`Its ${turn.trouble.hook} ${turn.trouble.reason}.`),
+    stateTable(turn),
     element('h3', {}, 'In gdb'),
     element('pre', {id: 'command'}, `turnback goto ${shellWord} `, element('span', {}, `${turn.turn} --gdb`)));
 }
@@ -76,8 +78,10 @@ export function showChain(chain, addressOf) {
     remark(endings[chain[chain.length - 1].via] || 'The chain goes on from the last of these.'));
 }
 
-export function showStates({states, count}) {
+export function showStates({states, count, failed_checks: failedChecks, troubles}) {
   fill('states', element('h3', {}, 'Actors before this turn'),
+    ...failedChecks.map(each => alarm(`${each.name} fails its check: ${each.reason}`)),
+    ...troubles.map(each => alarm(`${each.name}'s ${each.hook} ${each.reason}.`)),
     element('table', {}, ...states.map(([, name, state]) => row({}, name, members(state)))),
     count > states.length && remark(`And ${grouped(count - states.length)} more. The filter picks among them.`),
     !count && remark('None shows its state.'));
