@@ -25,10 +25,14 @@ static enum status serve(struct controller *controller, const struct arguments *
   AUTO_FACTS facts = {0};
   uint64_t port;
   TRY(read_port(arguments->values[PORT], &port));
-  TRY(facts_gather(recording, &facts));
   if (!recording_has_turns(recording))
-    return FAIL(STATUS_USAGE, "%s holds no turns", recording->path);
-  AUTO_FREE char *outcome = outcome_in_words(recording), *word = shell_word(recording->path);
+    return recording->end_damage ? FAIL(STATUS_DAMAGED, "%s", recording->end_damage)
+                                 : FAIL(STATUS_USAGE, "%s holds no turns", recording->path);
+  if (facts_gather_snapshots(recording, &facts) != STATUS_OK)
+    say("%s", tb__failure());
+  AUTO_FREE char *outcome =
+      recording->end_damage ? tb__format("%s", recording->end_damage) : outcome_in_words(recording);
+  AUTO_FREE char *word = shell_word(recording->path);
   json_auto_t *overview = facts_as_json(recording, &facts);
   json_object_update_new(overview, json_pack("{sososb}", "outcome_in_words", text_to_json(outcome), "shell_word",
                                              text_to_json(word), "crashed", recording_crashed(recording)));

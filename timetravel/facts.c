@@ -7,6 +7,18 @@
 
 #include <sys/wait.h>
 
+enum status facts_gather_snapshots(const struct recording *recording, struct facts *facts) {
+  const struct contents *contents = &recording->contents;
+  enum status status = STATUS_OK;
+  facts->snapshots = tb__allocate(contents->snapshot_count * sizeof *facts->snapshots);
+  for (size_t i = 0; i < contents->snapshot_count; i++) {
+    facts->snapshots[i].turn = contents->snapshots[i];
+    enum status described = snapshot_describe(recording->folder, contents->snapshots[i], &facts->snapshots[i]);
+    status = described == STATUS_OK ? status : described;
+  }
+  return status;
+}
+
 enum status facts_gather(const struct recording *recording, struct facts *facts) {
   const struct contents *contents = &recording->contents;
   if (recording->manifest_damage || recording->end_damage)
@@ -17,9 +29,7 @@ enum status facts_gather(const struct recording *recording, struct facts *facts)
     facts->trace_bytes += summary.other_bytes;
     facts->data_bytes += summary.data_bytes;
   }
-  facts->snapshots = tb__allocate(contents->snapshot_count * sizeof *facts->snapshots);
-  for (size_t i = 0; i < contents->snapshot_count; i++)
-    TRY(snapshot_describe(recording->folder, contents->snapshots[i], &facts->snapshots[i]));
+  TRY(facts_gather_snapshots(recording, facts));
   if (contents->snapshot_count) /* the oldest has inherited what it shared with those that are gone */
     facts->snapshots[0].bytes = facts->snapshots[0].alone;
   facts->snapshot_bytes =

@@ -14,6 +14,9 @@ struct facts {
 
 enum status facts_gather(const struct recording *recording, struct facts *facts);
 
+/* Only `snapshots`, without reading the trace. If it fails, those that are damaged have just their turns. */
+enum status facts_gather_snapshots(const struct recording *recording, struct facts *facts);
+
 /* The object that `info --json` prints. */
 json_t *facts_as_json(const struct recording *recording, const struct facts *facts);
 

@@ -215,11 +215,24 @@ static void the_page_and_an_export_cross_a_gap(void **state) {
   stop_view(view);
 }
 
+static void it_shows_the_usable_turns_of_a_damaged_recording(void **state) {
+  record_mystery("");
+  EXPECT(0, RUN("sh", "-c",
+                "echo x >>rec/manifest.json; for file in \"$(ls rec/trace/* | tail -1)\" \"$(ls rec/snapshots/*.json | "
+                "tail -1)\"; do truncate -s 20 \"$file\"; done"));
+  struct view view = start_view("rec");
+  assert_response(ask(view, "overview"), 200, "damaged");
+  assert_response(ask(view, "turn?turn=2"), 200, "\"after\"");
+  assert_response(ask(view, "turn?turn=last"), 400, "damaged");
+  stop_view(view);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {TEST(it_refuses_a_request_without_the_token_or_for_another_host),
                                      TEST(from_the_banks_crash_it_steps_back_and_reads_the_balances_of_goto),
                                      TEST(a_programs_text_stays_text_and_a_branch_shows_its_start),
                                      TEST(the_page_and_an_export_cross_a_gap),
+                                     TEST(it_shows_the_usable_turns_of_a_damaged_recording),
                                      TEST(among_100000_actors_and_ten_million_turns_it_loads_only_what_is_in_view)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
