@@ -122,8 +122,28 @@ static void every_command_and_flag_is_in_the_manual_the_man_page_and_the_complet
   }
 }
 
+static const char *completions(const char *words) {
+  return EXPECT(0, RUN("bash", "-c",
+                       text(". \"$TEST_SOURCE/cli/turnback.bash\"; COMP_WORDS=(turnback %s)\n"
+                            "COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); _turnback \"$0\"; echo -n \"${COMPREPLY[*]}\"",
+                            words),
+                       built("cli/turnback")))
+      .out;
+}
+
+static void completion_tells_operands_from_options(void **state) {
+  assert_string_equal(completions("goto --json ''"), "");
+  assert_string_equal(completions("goto --json rec c"), "crash");
+  assert_string_equal(completions("why --limit 3 rec c"), "crash");
+  assert_string_equal(completions("log rec --from = l"), "last");
+  assert_string_equal(completions("record -o rec --ch"), "--checksums --chaos");
+  assert_string_equal(completions("record ./program --ch"), "");
+  assert_string_equal(completions("replay rec --strategy d"), "delay");
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {TEST(the_readme_works),
+                                     TEST(completion_tells_operands_from_options),
                                      TEST(the_first_program_works),
                                      TEST(the_tutorial_ends_at_the_race),
                                      TEST(exploring_leads_from_a_passing_run_to_a_regression_test),
