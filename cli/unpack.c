@@ -26,8 +26,8 @@ const struct command unpack_command = {
     .operands = "FILE",
     .operand_count = 1,
     .details =
-        "Refuses links, devices, and entries that would leave the folder. To replay a recording runs the code in it,\n"
-        "so replay only one that you would trust as a program.",
+        "Makes the folder that -o names from a file that `pack` wrote. Refuses links, devices, and entries that would\n"
+        "leave the folder. Replay runs the code in a recording, so replay only one that you would trust as a program.",
     .example = "turnback unpack bank.tar.zst -o bank.rec",
     .options = {[OUTPUT] = {"output", "REC", "the folder to make", 'o'},
                 [MAX_SIZE] = {"max-size", "SIZE", "refuse a recording that is larger (default: 64G)"}},
