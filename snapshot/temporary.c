@@ -5,8 +5,10 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 
 static _Noreturn void be_janitor(const char *path, int leash) {
@@ -29,9 +31,11 @@ enum status temporary_make(struct temporary *temporary, const char *prefix) {
   pid_t janitor = made && pipe2(ends, O_CLOEXEC) == 0 ? fork() : -1;
   if (janitor == 0)
     be_janitor(path, ends[0]);
+  const char *slash = strrchr(prefix, '/');
   enum status status = janitor > 0 ? STATUS_OK
                                    : FAIL(errno == ENOENT || errno == ENOTDIR ? STATUS_USAGE : STATUS_MACHINE,
-                                          "cannot make a folder at %s...: %m", prefix);
+                                          "cannot write in %.*s: %m", slash ? (int)(slash + 1 - prefix) : INT_MAX,
+                                          slash ? prefix : "this folder");
   if (made && janitor < 0)
     rmdir(path);
   tb__close_at(&ends[0]);

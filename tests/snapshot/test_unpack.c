@@ -99,7 +99,7 @@ static void wrong_usage_loses_nothing(void **state) {
   EXPECT_ERROR(2, "pack needs -o FILE", TURNBACK("pack", "rec"));
   EXPECT_ERROR(2, "cannot open missing", TURNBACK("unpack", "missing", "-o", "out"));
   EXPECT_ERROR(2, "is not a recording", TURNBACK("unpack", "rec", "-o", "out"));
-  EXPECT_ERROR(2, "cannot make a folder at no/file", TURNBACK("pack", "rec", "-o", "no/file"));
+  EXPECT_ERROR(2, "cannot write in no/: No such file", TURNBACK("pack", "rec", "-o", "no/file"));
   EXPECT_ERROR(2, "holds turns 1 to 3", TURNBACK("pack", "rec", "--from", "9", "-o", "file"));
   EXPECT(0, TURNBACK("unpack", "packed", "-o", "out/"));
   assert_string_equal(EXPECT(0, RUN("ls")).out, "out\npacked\nrec\n");
