@@ -3,6 +3,7 @@ library_sources += files(
   'arch.c',
   'base.c',
   'blob.c',
+  'crew.c',
   'envelope.c',
   'governor.c',
   'heap.c',

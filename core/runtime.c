@@ -1,8 +1,8 @@
 #include "core/runtime.h"
 
 #include "core/actor.h"
+#include "core/crew.h"
 #include "core/outbox.h"
-#include "core/scheduler.h"
 #include "core/source.h"
 #include "core/turn.h"
 
@@ -154,7 +154,7 @@ void tb_exit(int code) {
   }
   pthread_mutex_unlock(&lock);
   if (!worker->serial)
-    tb__scheduler_end();
+    tb__crew_end();
 }
 
 void tb_snapshot(void) {

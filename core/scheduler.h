@@ -1,4 +1,4 @@
-/* The pool of worker threads: work stealing, sleeping, safepoints, and the end of the run. */
+/* The worker threads: which actor each runs next, and how they share the work. */
 #ifndef CORE_SCHEDULER_H
 #define CORE_SCHEDULER_H
 
@@ -6,22 +6,11 @@
 
 void tb__scheduler_start(const struct seam *seam);
 
-/* Waits until nothing is left to do, or until tb__scheduler_end. */
+/* Waits until nothing is left to do, or until tb__crew_end. */
 void tb__scheduler_join(void);
-
-/* Has the workers end after their present turns. Any thread. */
-void tb__scheduler_end(void);
-
-/* Stops every worker between turns. If that takes longer than `patience` nanoseconds, or the run is ending, it lets
- * them go on and returns false. Not on a worker's thread. */
-bool tb__safepoint_begin(int64_t patience);
-void tb__safepoint_end(void);
 
 /* Queues an actor for any worker. Any thread. */
 void tb__scheduler_inject(struct actor *actor);
-
-/* Counts a source in (1) or out (-1) of those that keep an idle run from ending. */
-void tb__scheduler_expect(int change);
 
 /* Queues an actor where other workers can steal it, and wakes one if none is looking. */
 void tb__scheduler_share(struct worker *worker, struct actor *actor);

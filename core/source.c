@@ -1,6 +1,7 @@
 #include "core/source.h"
 
 #include "core/actor.h"
+#include "core/crew.h"
 #include "core/outbox.h"
 #include "core/promise.h"
 #include "core/scheduler.h"
@@ -77,7 +78,7 @@ tb_source *tb_source_open(const tb_source_options *options) {
   actor->sources = source;
   pthread_mutex_unlock(&gate);
   if (!source->options.background)
-    tb__scheduler_expect(1);
+    tb__crew_expect(1);
   return source;
 }
 
@@ -97,7 +98,7 @@ static void detach(tb_source *source) {
   source->actor = NULL;
   pthread_cond_broadcast(&source->room);
   if (!source->options.background)
-    tb__scheduler_expect(-1);
+    tb__crew_expect(-1);
 }
 
 static void unreference(tb_source *source) {

@@ -1,7 +1,7 @@
 #include "snapshot/requests.h"
 
+#include "core/crew.h"
 #include "core/heap.h"
-#include "core/scheduler.h"
 #include "core/source.h"
 #include "snapshot/clone.h"
 #include "tracer/tracing.h"

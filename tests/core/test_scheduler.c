@@ -1,6 +1,7 @@
 /* Several of these tests would hang if the scheduler were wrong; Meson's time limit then fails them. */
 #include "tests/core/script.h"
 
+#include "core/crew.h"
 #include "core/scheduler.h"
 #include "tracer/files.h"
 
@@ -271,7 +272,7 @@ static void a_safepoint_stops_every_worker_between_turns_or_lets_them_go(void **
   await_more_turns(); /* those of the actor that is not held */
   atomic_store(&hold, false);
 
-  tb__scheduler_end();
+  tb__crew_end();
   assert_false(tb__safepoint_begin(100 * SECOND));
   tb__scheduler_join();
   assert_int_equal(tb__runtime_close(), 0);

@@ -2,6 +2,7 @@
  * both sides of the buffers; then reads the trace back. */
 #include "tests/support/support.h"
 
+#include "core/crew.h"
 #include "core/scheduler.h"
 #include "replay/merge.h"
 #include "tests/support/sink.h"
