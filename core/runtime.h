@@ -55,6 +55,7 @@ struct worker {
     unsigned method;
   } methods[METHOD_CACHE_SIZE];
   pthread_t thread;
+  struct worker *relieved; /* whose queue it is working off: see scheduler.c */
   _Alignas(CACHE_LINE) struct run_queue queue;
 };
 

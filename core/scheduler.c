@@ -17,11 +17,11 @@
 
 static pthread_mutex_t inbox_lock = PTHREAD_MUTEX_INITIALIZER; /* for pushing */
 
-/* When relieve_long_turns last looked, and each worker's turns then. These order nothing. */
+/* When relieve_others last looked at all workers, and each one's turns then. These order nothing. */
 static struct {
-  _Alignas(CACHE_LINE) _Atomic int64_t at;
+  _Alignas(CACHE_LINE) _Atomic int64_t time;
   _Atomic uint64_t turns[WORKERS_MAX];
-} relief;
+} survey;
 
 void tb__scheduler_share(struct worker *worker, struct actor *actor) {
   run_queue_push(&worker->queue, actor);
@@ -50,16 +50,27 @@ static void adopt(struct worker *worker, struct run_queue *queue) {
                           */
 }
 
-/* A busy worker never searches. So once in a window, one of them takes what is queued behind a turn as long as that. */
-static void relieve_long_turns(struct worker *worker, int64_t now) {
-  int64_t last = atomic_load_explicit(&relief.at, memory_order_relaxed);
-  if (now - last < GOVERNOR_WINDOW || !atomic_compare_exchange_strong(&relief.at, &last, now))
+/* Takes a batch from a worker that has begun no turn since the last survey. True if it may have more. */
+static bool relieve(struct worker *worker, struct worker *other) {
+  if (other == worker || worker_turns(other) != atomic_load(&survey.turns[other->index]))
+    return false;
+  adopt(worker, &other->queue);
+  return !run_queue_is_empty(&other->queue);
+}
+
+/* A busy worker never searches. So once in a window, one of them looks for queues whose workers are asleep or in a long
+ * turn. It takes a batch now and one at each look: to move a long queue whole would cost more than to run it. */
+static void relieve_others(struct worker *worker, int64_t now) {
+  if (worker->relieved && !relieve(worker, worker->relieved))
+    worker->relieved = NULL;
+  int64_t last = atomic_load_explicit(&survey.time, memory_order_relaxed);
+  if (now - last < GOVERNOR_WINDOW || !atomic_compare_exchange_strong(&survey.time, &last, now))
     return;
   for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
     struct worker *other = &tb__runtime.workers[i];
-    uint64_t before = atomic_exchange(&relief.turns[i], worker_turns(other));
-    while (other != worker && worker_turns(other) == before && !run_queue_is_empty(&other->queue))
-      adopt(worker, &other->queue);
+    if (relieve(worker, other))
+      worker->relieved = other;
+    atomic_store(&survey.turns[i], worker_turns(other));
   }
 }
 
@@ -67,12 +78,11 @@ static void relieve_long_turns(struct worker *worker, int64_t now) {
 static __attribute__((noinline)) void heed_governor(struct worker *worker) {
   int64_t now = tb__clock(CLOCK_MONOTONIC);
   tb__crew_govern(now);
-  relieve_long_turns(worker, now);
   if (vacancies() >= 0)
-    return;
+    return relieve_others(worker, now);
   struct actor *actor = worker->next;
   worker->next = NULL;
-  for (; actor || run_queue_take(&worker->queue, &actor, 1); actor = NULL)
+  for (int i = 0; i < STEAL_MAX && (actor || run_queue_take(&worker->queue, &actor, 1)); i++, actor = NULL)
     tb__scheduler_inject(actor);
   atomic_fetch_add(&tb__crew.searching, 1);
   tb__crew_sleep(worker);
