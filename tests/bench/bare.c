@@ -1,6 +1,7 @@
 /* A process with so many MiB of small pages that do not compress, and nothing else: what scripts/bench compares with.
  * `bare fork MIB` prints the milliseconds of five forks, a second apart, with 1% of the pages written between as in
- * `bank`; `bare hold MIB` waits to be dumped, once it has printed a line. */
+ * `bank`; `bare hold MIB` waits to be dumped, once it has printed a line. `bare touch MIB` only touches so
+ * many MiB of huge pages. */
 #include "core/base.h"
 
 #include <stdio.h>
@@ -17,6 +18,10 @@ int main(int argc, char **argv) {
   uint64_t *heap = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (!words || heap == MAP_FAILED)
     return 2;
+  if (strcmp(argv[1], "touch") == 0) {
+    madvise(heap, size, MADV_HUGEPAGE);
+    return madvise(heap, size, MADV_POPULATE_WRITE) != 0;
+  }
   madvise(heap, size, MADV_NOHUGEPAGE);
   for (size_t i = 0; i < words; i++)
     heap[i] = blend(i, 0);

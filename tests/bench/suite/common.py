@@ -13,6 +13,7 @@ from typing import Any
 
 BUILD = Path(__file__).resolve().parents[3] / "build"
 TURNBACK = BUILD / "cli/turnback"
+BARE = BUILD / "tests/bare"
 PATIENCE = 180
 
 Command = list[str | Path | int | float]
@@ -38,6 +39,12 @@ def run(command: Command, **variables: str) -> tuple[str, float]:
     if done.returncode:
         sys.exit(f"bench: {' '.join(words(command))} exited with {done.returncode}:\n{done.stderr}")
     return done.stdout, time.monotonic() - began
+
+
+def warm(mebibytes: int = 2048) -> None:
+    """A hypervisor may take back memory that has been free for some seconds, and the next to touch it then waits many
+    times as long. This pays that, so that no measured run does."""
+    run([BARE, "touch", mebibytes])
 
 
 def info(recording: str) -> Any:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from statistics import geometric_mean, median
 
-from common import BUILD, TURNBACK, Command, Row, example, info, ratios, record, run, say
+from common import BUILD, TURNBACK, Command, Row, example, info, ratios, record, run, say, warm
 
 SAVINA = example("savina")
 PEER_TARGETS = {"pingpong": 12, "threadring": 12, "counting": 5, "fjcreate": 4, "fjthroughput": 3, "chameneos": 3,
@@ -22,6 +22,7 @@ def names() -> list[str]:
 
 
 def seconds(command: Command, **variables: str) -> float:
+    warm()
     return float(json.loads(run(command, **variables)[0])["seconds"])
 
 
@@ -60,6 +61,7 @@ def measure_one(name: str, repeats: int, length: float, with_peers: bool) -> dic
     peers = {peer: size_for(peer, name, length) for peer in (erlang, caf) if with_peers and name in PEER_TARGETS}
     for _ in range(repeats):
         for workers in (1, 2):
+            warm()
             output, whole = run(savina(name, size), TURNBACK_WORKERS=str(workers))
             result = json.loads(output)
             recorded = seconds(record("rec", "--workers", workers) + savina(name, size))
@@ -69,6 +71,7 @@ def measure_one(name: str, repeats: int, length: float, with_peers: bool) -> dic
             figures[f"bytes{workers}"].append((facts["bytes"]["trace"] + facts["bytes"]["data"]) / facts["last_turn"])
             if workers == 1:
                 figures["nanoseconds"].append(1e9 * result["seconds"] / result["turns"])
+                warm()
                 figures["replay"].append(run([TURNBACK, "replay", "rec"])[1] / whole)
             for peer, its_size in peers.items():
                 figures[f"{peer.__name__}{workers}"].append(peer(name, its_size, workers) / its_size * size / recorded)
@@ -134,7 +137,10 @@ def summarize(figures: Figures) -> list[Row]:
 def scaling(repeats: int) -> list[Row]:
     rows = []
     for what, name, size in (("actors", "fjcreate", 1_000_000), ("messages", "counting", 4_000_000)):
-        samples = [seconds(record("rec") + savina(name, 10 * size)) / seconds(record("rec") + savina(name, size))
-                   for _ in range(repeats)]
+        samples = []
+        for _ in range(repeats):
+            warm(4096)
+            many = seconds(record("rec") + savina(name, 10 * size))
+            samples.append(many / seconds(record("rec") + savina(name, size)))
         rows.append(Row(f"time for ten times the {what}", samples, most=12, note=f"{name} {size:,}"))
     return rows

@@ -5,9 +5,8 @@ import subprocess
 from pathlib import Path
 from statistics import median
 
-from common import BUILD, PATIENCE, TURNBACK, Command, Row, example, info, record, run, say, words
+from common import BARE, BUILD, PATIENCE, TURNBACK, Command, Row, example, info, record, run, say, words
 
-BARE = BUILD / "tests/bare"
 CRIU: Command = [BUILD / "criu/criu", "--unprivileged", "--no-default-config", "--manage-cgroups=ignore",
                  "-D", "images"]
 ALONE: Command = ["unshare", "-Urpf", "--mount-proc", "env", "CRIU_FAULT=130"]
