@@ -117,7 +117,7 @@ foreach each : tests
 endforeach
 
 executable('bare', 'bench/bare.c', dependencies: internal_dep)
-foreach name : ['explore', 'memory', 'snapshot_size', 'travel']
+foreach name : ['explore', 'memory', 'snapshot_size', 'strategies', 'travel']
   program = executable(name, 'bench' / name + '.c', c_args: handler_args, link_with: support, dependencies: test_dependencies)
   benchmark(name, program, kwargs: common)
 endforeach

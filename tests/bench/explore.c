@@ -1,4 +1,4 @@
-/* How fast short free runs go, beside a bare loop of fork and wait; and how many runs each strategy needs. */
+/* How fast short free runs go, beside a bare loop of fork and wait. */
 #include "tests/support/recordings.h"
 
 #include <sys/mman.h>
@@ -6,13 +6,6 @@
 #include <unistd.h>
 
 #define REPEATS 3
-#define SEEDS 11
-#define RUNS_MAX 10000
-
-static uint64_t median(uint64_t *values, size_t count) {
-  qsort(values, count, sizeof *values, compare_numbers);
-  return values[count / 2];
-}
 
 static int64_t time_forks(size_t heap_mebibytes, int count, int loops) {
   int64_t began = tb__clock(CLOCK_MONOTONIC);
@@ -66,50 +59,7 @@ static void runs_of_fifty_turns_go_half_as_fast_as_bare_forks_and_scale(void **s
   assert_true(met);
 }
 
-static uint64_t runs_to_failure(const char *name, const char *strategy, int seed) {
-  json_t *tally = parse(
-      TURNBACK("explore", name, "--strategy", strategy, "--seed", number(seed), "--turn-timeout", "100ms", "--json")
-          .out);
-  return count_at(tally, "failures") ? count_at(tally, "runs") : UINT64_MAX;
-}
-
-static uint64_t reruns_to_failure(const char *name) {
-  for (uint64_t runs = 1; runs <= RUNS_MAX / 10; runs++)
-    if (RUN("env", "TURNBACK_WORKERS=2", RACES, name).code)
-      return runs;
-  return UINT64_MAX;
-}
-
-/* It stops once most seeds have found nothing. dpor has no seed. */
-static void print_median(const char *name, const char *strategy) {
-  uint64_t runs[SEEDS];
-  size_t count = 0, misses = 0, seeds = strategy && strcmp(strategy, "dpor") == 0 ? 1 : SEEDS;
-  for (; count < seeds && misses <= seeds / 2; count++)
-    misses += (runs[count] = strategy ? runs_to_failure(name, strategy, (int)count + 1) : reruns_to_failure(name)) ==
-              UINT64_MAX;
-  printf(" %s |", misses > seeds / 2 ? "-" : number(median(runs, count)));
-}
-
-static void median_runs_to_each_race(void **state) {
-  if (!getenv("TEST_SOAK"))
-    skip();
-  puts("| race | mixed | random | pct | delay | dpor | reruns |");
-  for (const char *line = EXPECT(0, RUN(RACES, "--list")).out; *line; line = strchr(line, '\n') + 1) {
-    const char *name = text("%.*s", (int)strcspn(line, "\n"), line);
-    EXPECT(0, TURNBACK("record", "-o", name, "--workers", "1", "--no-snapshots", RACES, name));
-    printf("| %s |", name);
-    for (const char *const *strategy = ARGV("mixed", "random", "pct", "delay", "dpor"); *strategy; strategy++)
-      print_median(name, *strategy);
-    if (strstr("double-link lost-wakeup lock-order", name)) /* a live run hangs, or ends as if all were well */
-      printf(" |");
-    else
-      print_median(name, NULL);
-    puts("");
-  }
-}
-
 int main(void) {
-  const struct CMUnitTest tests[] = {TEST(runs_of_fifty_turns_go_half_as_fast_as_bare_forks_and_scale),
-                                     TEST(median_runs_to_each_race)};
+  const struct CMUnitTest tests[] = {TEST(runs_of_fifty_turns_go_half_as_fast_as_bare_forks_and_scale)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

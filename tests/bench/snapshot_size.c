@@ -9,11 +9,10 @@ static void the_median_later_snapshot_takes_at_most_a_twentieth_of_the_first(voi
   assert_in_range(count, 5, COUNT(bytes));
   for (size_t i = 0; i < count; i++)
     bytes[i] = count_at(json_array_get(at(info, "snapshots"), i), "bytes");
-  qsort(bytes + 1, count - 1, sizeof *bytes, compare_numbers);
-  uint64_t median = bytes[1 + (count - 1) / 2];
+  uint64_t later = median(bytes + 1, count - 1);
   printf("%zu snapshots: the first %.1f MiB, the median of the rest %.1f MiB; %.1f%%\n", count,
-         (double)bytes[0] / MEBIBYTE, (double)median / MEBIBYTE, 100.0 * (double)median / (double)bytes[0]);
-  assert_true(bytes[0] >= 200 * MEBIBYTE && median <= bytes[0] / 20);
+         (double)bytes[0] / MEBIBYTE, (double)later / MEBIBYTE, 100.0 * (double)later / (double)bytes[0]);
+  assert_true(bytes[0] >= 200 * MEBIBYTE && later <= bytes[0] / 20);
 }
 
 int main(void) {

@@ -10,9 +10,7 @@ static void say_nothing(const char *format, ...) {}
 static void show_nothing(const char *activity, uint64_t done, uint64_t total) {}
 
 static double median_ms(uint64_t *times, size_t count) {
-  qsort(times, count, sizeof *times, compare_numbers);
-  uint64_t middle = times[count / 2];
-  return (double)middle / MILLISECOND;
+  return (double)median(times, count) / MILLISECOND;
 }
 
 static uint64_t cold_goto(const char *path) {

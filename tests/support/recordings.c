@@ -13,6 +13,11 @@
 #define INFO_TRIES 5000
 #define INFO_PERIOD (20 * MILLISECOND)
 
+uint64_t median(uint64_t *values, size_t count) {
+  qsort(values, count, sizeof *values, compare_numbers);
+  return values[count / 2];
+}
+
 size_t snapshot_count(const json_t *info) {
   return json_array_size(at(info, "snapshots"));
 }

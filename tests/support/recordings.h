@@ -6,6 +6,9 @@
 
 #define MEBIBYTE ((uint64_t)1 << 20)
 
+/* Sorts them too. */
+uint64_t median(uint64_t *values, size_t count);
+
 size_t snapshot_count(const json_t *info);
 uint64_t snapshot_turn(const json_t *info, size_t index);
 

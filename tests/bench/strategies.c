@@ -1,0 +1,56 @@
+/* How many runs each strategy needs to find each race. An argument, such as "late-vote,early-exit", chooses some. */
+#include "tests/support/recordings.h"
+
+#define SEEDS 11
+#define RERUNS_MAX 1000
+
+static const char *chosen;
+
+static uint64_t runs_to_failure(const char *name, const char *strategy, int seed) {
+  json_t *tally = parse(
+      TURNBACK("explore", name, "--strategy", strategy, "--seed", number(seed), "--turn-timeout", "100ms", "--json")
+          .out);
+  return count_at(tally, "failures") ? count_at(tally, "runs") : UINT64_MAX;
+}
+
+static uint64_t reruns_to_failure(const char *name) {
+  for (uint64_t runs = 1; runs <= RERUNS_MAX; runs++)
+    if (RUN("env", "TURNBACK_WORKERS=2", RACES, name).code)
+      return runs;
+  return UINT64_MAX;
+}
+
+/* It stops once most seeds have found nothing. dpor has no seed. */
+static void print_median(const char *name, const char *strategy) {
+  uint64_t runs[SEEDS];
+  size_t count = 0, misses = 0, seeds = strategy && strcmp(strategy, "dpor") == 0 ? 1 : SEEDS;
+  for (; count < seeds && misses <= seeds / 2; count++)
+    misses += (runs[count] = strategy ? runs_to_failure(name, strategy, (int)count + 1) : reruns_to_failure(name)) ==
+              UINT64_MAX;
+  printf(" %s |", misses > seeds / 2 ? "-" : number(median(runs, count)));
+}
+
+static void median_runs_to_each_race(void **state) {
+  puts("| race | mixed | random | pct | delay | dpor | reruns |");
+  for (const char *line = EXPECT(0, RUN(RACES, "--list")).out; *line; line = strchr(line, '\n') + 1) {
+    const char *name = text("%.*s", (int)strcspn(line, "\n"), line);
+    if (chosen && !strstr(chosen, name))
+      continue;
+    EXPECT(0, TURNBACK("record", "-o", name, "--workers", "1", "--no-snapshots", RACES, name));
+    printf("| %s |", name);
+    for (const char *const *strategy = ARGV("mixed", "random", "pct", "delay", "dpor"); *strategy; strategy++)
+      print_median(name, *strategy);
+    if (strstr("double-link lost-wakeup lock-order", name)) /* a live run hangs, or ends as if all were well */
+      printf(" |");
+    else
+      print_median(name, NULL);
+    puts("");
+    fflush(stdout);
+  }
+}
+
+int main(int argc, char **argv) {
+  const struct CMUnitTest tests[] = {TEST(median_runs_to_each_race)};
+  chosen = argc > 1 ? argv[1] : NULL;
+  return cmocka_run_group_tests(tests, NULL, NULL);
+}
