@@ -140,8 +140,9 @@ static double bytes_a_request(const char *recording, const char *line, const cha
 
 static void a_body_that_is_never_read_is_not_recorded(void **state) {
   const char *body = noise(MEBIBYTE);
-  double bare = bytes_a_request("bare", "POST /ignore", "", 20),
-         unread = bytes_a_request("unread", "POST /ignore", body, 20);
+  int times = PLAIN_OR_SANITIZED(20, 5);
+  double bare = bytes_a_request("bare", "POST /ignore", "", times),
+         unread = bytes_a_request("unread", "POST /ignore", body, times);
   printf("a lone request takes %.1f bytes, and %.1f with an unread body of 1 MiB\n", bare, unread);
   assert_true(unread - bare < 100);
   assert_true(bytes_a_request("read", "POST /echo/", body, 1) > 0.9 * MEBIBYTE);

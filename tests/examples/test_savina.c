@@ -17,7 +17,8 @@ static void all_eighteen_are_right_and_replay_exactly(void **state) {
   assert_int_equal(count_of(list, "\n"), 18);
   for (const char *line = list; *line; line = strchr(line, '\n') + 1) {
     const char *name = text("%.*s", (int)strcspn(line, "\n"), line);
-    check(name, "1", "1");
+    if (PLAIN_OR_SANITIZED(true, false))
+      check(name, "1", "1");
     check(name, strstr("boundedbuffer sortedlist big", name) ? "100" : "1500", "3");
   }
 }

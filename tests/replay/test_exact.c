@@ -12,14 +12,15 @@ static void start_afresh(void) {
 
 static void twenty_bank_runs_differ_and_each_replays_to_its_own_digest(void **state) {
   json_auto_t *digests = json_object();
-  for (int i = 0; i < 20; i++) {
+  size_t runs = PLAIN_OR_SANITIZED(20, 4);
+  for (size_t i = 0; i < runs; i++) {
     struct result live = RECORD("--workers", "2", BANK, "--transfers", "20000");
     assert_contains(live.out, "\ndigest ");
     json_object_set(digests, live.out, json_true());
     assert_replays_as(live);
     start_afresh();
   }
-  assert_true(json_object_size(digests) >= 5);
+  assert_true(json_object_size(digests) >= PLAIN_OR_SANITIZED(5, 2));
 }
 
 static void random_programs_replay_with_the_same_history(void **state) {
@@ -53,8 +54,9 @@ static void both_outcomes_of_the_race_with_one_sender_and_one_resolver_are_repro
 }
 
 static void a_million_live_actors_record_and_replay(void **state) {
-  struct result live = RECORD("--workers", "2", SUBJECT, "crowd", "1000000");
-  assert_contains(live.out, "1000000 answered");
+  const char *count = PLAIN_OR_SANITIZED("1000000", "50000");
+  struct result live = RECORD("--workers", "2", SUBJECT, "crowd", count);
+  assert_contains(live.out, text("%s answered", count));
   assert_replays_as(live);
 }
 

@@ -28,6 +28,13 @@ const char *number(uint64_t value);
 /* The first in CI, and the second with TEST_SOAK=1. */
 #define QUICK_OR_FULL(quick, full) (getenv("TEST_SOAK") ? (full) : (quick))
 
+/* A sanitizer makes each process many times slower to start, and needs no repeats to see the same code. */
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#define PLAIN_OR_SANITIZED(plain, sanitized) (sanitized)
+#else
+#define PLAIN_OR_SANITIZED(plain, sanitized) (plain)
+#endif
+
 /* Paths in the build folder, which TEST_BUILD names. */
 const char *built(const char *path);
 #define BANK built("examples/bank/bank")
