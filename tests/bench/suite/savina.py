@@ -21,8 +21,12 @@ def names() -> list[str]:
     return run([SAVINA, "--list"])[0].split()
 
 
+def warm_for(command: Command) -> None:
+    warm(4096 if "counting" in command else 2048)  # its flood is all in memory at once
+
+
 def seconds(command: Command, **variables: str) -> float:
-    warm()
+    warm_for(command)
     return float(json.loads(run(command, **variables)[0])["seconds"])
 
 
@@ -61,7 +65,7 @@ def measure_one(name: str, repeats: int, length: float, with_peers: bool) -> dic
     peers = {peer: size_for(peer, name, length) for peer in (erlang, caf) if with_peers and name in PEER_TARGETS}
     for _ in range(repeats):
         for workers in (1, 2):
-            warm()
+            warm_for([name])
             output, whole = run(savina(name, size), TURNBACK_WORKERS=str(workers))
             result = json.loads(output)
             recorded = seconds(record("rec", "--workers", workers) + savina(name, size))
@@ -71,7 +75,7 @@ def measure_one(name: str, repeats: int, length: float, with_peers: bool) -> dic
             figures[f"bytes{workers}"].append((facts["bytes"]["trace"] + facts["bytes"]["data"]) / facts["last_turn"])
             if workers == 1:
                 figures["nanoseconds"].append(1e9 * result["seconds"] / result["turns"])
-                warm()
+                warm_for([name])
                 figures["replay"].append(run([TURNBACK, "replay", "rec"])[1] / whole)
             for peer, its_size in peers.items():
                 figures[f"{peer.__name__}{workers}"].append(peer(name, its_size, workers) / its_size * size / recorded)
