@@ -34,6 +34,19 @@ static void the_overdraft_is_found_from_a_passing_run_whose_start_is_gone(void *
   EXPECT_ERROR(2, "discarded", TURNBACK("replay", "bug", "--program", BANK, "--then-free"));
 }
 
+/* A run whose first reordering is at the database leaves the recording in that very turn, so its branch shows none. How
+ * many do depends on what was in flight at the snapshot. */
+static bool some_run_reorders(const char *turn) {
+  for (int seed = 1; seed <= 40; seed++) {
+    const char *branch = text("seed-%d", seed);
+    EXPECT(0, TURNBACK("replay", "rec", "--from", turn, "--to", turn, "--then-free", "--seed", number(seed),
+                       "--strategy", seed % 2 ? "random" : "delay", "--max-turns", "2000", "-o", branch));
+    if (json_array_size(at(TURNBACK_JSON("diff", "rec", branch), "reorderings")) > 0)
+      return true;
+  }
+  return false;
+}
+
 static void requests_in_flight_are_reordered_with_no_socket_and_no_database(void **state) {
   struct server airline =
       start_server("127.0.0.1:", ARGV(built("cli/turnback"), "record", "-o", "rec", "--snapshot-every", "1h", ACMEAIR,
@@ -51,9 +64,7 @@ static void requests_in_flight_are_reordered_with_no_socket_and_no_database(void
   json_t *tally = TURNBACK_JSON("explore", "rec", "--from", number(turn), "--runs", QUICK_OR_FULL("64", "1000"));
   printf("%s\n", dump(tally));
   assert_true(count_at(tally, "turns") > 10 * count_at(tally, "runs"));
-  EXPECT(0, TURNBACK("replay", "rec", "--from", number(turn), "--to", number(turn), "--then-free", "--max-turns",
-                     "2000", "-o", "other"));
-  assert_true(json_array_size(at(TURNBACK_JSON("diff", "rec", "other"), "reorderings")) > 0);
+  assert_true(some_run_reorders(number(turn)));
   assert_false(exists("a.db"));
   assert_int_equal(accept(holder, NULL, NULL), -1);
 }
