@@ -14,7 +14,7 @@ static void for_each_race(void (*check)(const char *name)) {
 static void check_found(const char *name) {
   EXPECT(0, TURNBACK("record", "-o", name, "--workers", "1", "--no-snapshots", RACES, name));
   bool slow = strcmp(name, "double-link") == 0; /* each find waits out a turn that never ends */
-  for (int seed = 1; seed <= QUICK_OR_FULL(slow ? 1 : 3, SEEDS); seed++) {
+  for (int seed = 1; seed <= QUICK_OR_FULL(slow ? 1 : 2, SEEDS); seed++) {
     const char *branch = text("%s-%d", name, seed);
     json_t *found = parse(EXPECT(1, TURNBACK("explore", name, "--seed", number(seed), "-o", branch, "--json")).out);
     assert_in_range(count_at(found, "runs"), 1, 10000);

@@ -4,7 +4,7 @@
 
 #include <signal.h>
 
-#define REPEATS 5 /* where the other workers are cut off differs each time */
+#define REPEATS QUICK_OR_FULL(3, 20) /* where the other workers are cut off differs each time */
 
 static struct job start_crash(const char *how) {
   assert_int_equal(leave_scratch(NULL) || enter_scratch(NULL), 0);
