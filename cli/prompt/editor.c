@@ -127,9 +127,12 @@ static enum status follow_script(struct debugger *debugger) {
   size_t room = 0;
   setvbuf(stdin, NULL, _IONBF, 0);
   enum status status = obey(debugger, "where");
-  while (!debugger->done && status != STATUS_INTERRUPTED && getline(&line, &room, stdin) >= 0) {
-    line[strcspn(line, "\r\n")] = '\0';
-    const char *start = line + (strncmp(line, "\xef\xbb\xbf", 3) == 0 ? 3 : 0);
+  for (char *rest = NULL; !debugger->done && status != STATUS_INTERRUPTED;) {
+    if (!rest && getline(&line, &room, stdin) < 0)
+      break;
+    rest = rest ? rest : line;
+    const char *start = strsep(&rest, "\r\n");
+    start += strncmp(start, "\xef\xbb\xbf", 3) == 0 ? 3 : 0;
     start += strspn(start, " \t");
     if (!*start || *start == '#')
       continue;

@@ -10,7 +10,7 @@ static const char *before(const char *name) {
 static void it_starts_at_the_crash_and_steps_over_all_turns_or_one_actors(void **state) {
   record_mystery("plain");
   const char *said = EXPECT(0, DEBUG("\xef\xbb\xbf"
-                                     "bt\r\n# a comment\n\nprev\n  P new\nprev new 2\nn 1\nnext #2\ngoto 3\nprev "
+                                     "bt\r\n# a comment\n\nprev\r  P new\nprev new 2\nn 1\nnext #2\ngoto 3\nprev "
                                      "9\nprev\ng end\nnext\nquit\nwhere\n",
                                      "rec"))
                          .out;
