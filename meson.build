@@ -70,7 +70,7 @@ shared_http = shared_library(
 )
 turnback_http_dep = declare_dependency(link_with: [http, libturnback.get_static_lib()], include_directories: public_include)
 
-public_headers = files('core/include/turnback.h', 'core/include/turnback/io.h', 'core/include/turnback/http.h')
+public_headers = files('core/include/turnback.h', 'core/include/turnback/io.h', 'core/include/turnback/supervisor.h', 'core/include/turnback/http.h')
 install_subdir('core/include', install_dir: get_option('includedir'), strip_directory: true)
 meson.override_dependency('turnback', turnback_dep)
 meson.override_dependency('turnback-http', turnback_http_dep)

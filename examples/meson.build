@@ -5,4 +5,5 @@ if sqlite.found()
   subdir('acmeair')
 endif
 subdir('races')
+subdir('raft')
 subdir('savina')

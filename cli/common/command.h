@@ -4,7 +4,7 @@
 
 #include "core/base/status.h"
 
-#define OPTIONS_MAX 18
+#define OPTIONS_MAX 20
 
 struct option_spec {
   const char *name;

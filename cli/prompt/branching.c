@@ -52,6 +52,7 @@ static struct experiment *experiment_up_to(const struct debugger *debugger, uint
 static enum status run_experiment(const struct experiment *experiment, struct start_point *start_point,
                                   struct result_of_run *result) {
   struct attempt_plan plan = {STRATEGY_MANUAL};
+  controller_keep_files(experiment->parent);
   TRY(start_point_reach(experiment->parent, experiment->turn, (struct limits){MANUAL_TURNS_MAX, INT64_MAX},
                         start_point));
   if (start_point->turn != experiment->turn)
@@ -64,7 +65,7 @@ static enum status run_experiment(const struct experiment *experiment, struct st
 }
 
 static void show_ending(const struct result_of_run *result) {
-  AUTO_FREE char *words = result_in_words(result, false);
+  AUTO_FREE char *words = result_in_words(result, &(struct scenario){0}, false);
   print("%s%s", result->verdict == VERDICT_LEFT ? "the run leaves the recording: " : "", words);
   end_line();
 }

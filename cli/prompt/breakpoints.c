@@ -29,8 +29,8 @@ enum status do_break(struct debugger *debugger, char *rest) {
   if (!*actor || *rest || strlen(message) >= sizeof condition.message)
     return FAIL(STATUS_USAGE, "break takes an actor, a message, or both in that order");
   TRY(debugger_names(debugger, *message ? message : actor, &names));
-  TRY(parse_actor_name(actor, &condition.actor));
-  bool is_actor = condition.actor.id || names_have(names.actors, actor);
+  TRY(parse_actor_name(actor, &condition.field.actor));
+  bool is_actor = condition.field.actor.id || names_have(names.actors, actor);
   if (!*message && !is_actor && names_have(names.messages, actor)) {
     message = actor;
     actor = "*";
@@ -39,7 +39,7 @@ enum status do_break(struct debugger *debugger, char *rest) {
     unknown_name("actor or message", actor, names.actors);
     return FAIL(STATUS_USAGE, "%s" PASSING_ACTOR_HINT, tb__failure());
   }
-  TRY(debugger_actor(debugger, actor, &condition.actor));
+  TRY(debugger_actor(debugger, actor, &condition.field.actor));
   if (*message && !strchr(message, '*') && !names_have(names.messages, message))
     return unknown_name("message", message, names.messages);
   memcpy(condition.message, message, strlen(message));
@@ -57,8 +57,8 @@ enum status do_watch(struct debugger *debugger, char *rest) {
   enum status status = require_field(replay, &condition);
   if (status == STATUS_USAGE) {
     TRY(controller_goto(debugger->controller, debugger->controller->recording.last_turn + 1));
-    TRY(replay_look_up(replay, &condition.actor, &alive));
-    bool passing = !alive.count && (condition.actor.id || strchr(condition.actor.name, '*'));
+    TRY(replay_look_up(replay, &condition.field.actor, &alive));
+    bool passing = !alive.count && (condition.field.actor.id || strchr(condition.field.actor.name, '*'));
     status = passing ? STATUS_OK : require_field(replay, &condition);
   }
   TRY(status);

@@ -4,7 +4,7 @@
 #include "cli/common/travel.h"
 #include "timetravel/query/names.h"
 
-#define SPACES " \t\r\n"
+#define BLANKS " \t\r\n"
 
 struct debugger debugger_open(struct controller *controller, uint64_t turn) {
   catch_interrupts();
@@ -25,9 +25,9 @@ enum status debugger_replay(struct debugger *debugger, struct replay **replay) {
 
 char *take_operand(char **rest) {
   char quote = **rest == '"' || **rest == '\'' ? **rest : '\0';
-  char *word = *rest + (quote != '\0'), *end = word + strcspn(word, quote ? (char[]){quote, '\0'} : SPACES);
+  char *word = *rest + (quote != '\0'), *end = word + strcspn(word, quote ? (char[]){quote, '\0'} : BLANKS);
   *rest = end + (*end != '\0');
-  *rest += strspn(*rest, SPACES);
+  *rest += strspn(*rest, BLANKS);
   *end = '\0';
   return word;
 }
@@ -121,8 +121,8 @@ const struct verb verbs[] = {
 };
 
 const struct verb *verb_of(const char *line) {
-  line += strspn(line, SPACES);
-  AUTO_FREE char *word = tb__format("%.*s", (int)strcspn(line, SPACES), line);
+  line += strspn(line, BLANKS);
+  AUTO_FREE char *word = tb__format("%.*s", (int)strcspn(line, BLANKS), line);
   const char *name = strcmp(word, "exit") == 0 ? "quit" : word;
   for (const struct verb *verb = verbs; verb->name; verb++)
     if (strcasecmp(name, verb->name) == 0 || (verb->alias && strcasecmp(name, verb->alias) == 0))
@@ -131,7 +131,7 @@ const struct verb *verb_of(const char *line) {
 }
 
 static bool is_self(const char *line, const char *at) {
-  return at > line && strchr(SPACES "'\"", at[-1]) && strncmp(at, "self", 4) == 0 && strchr(SPACES ".:", at[4]);
+  return at > line && strchr(BLANKS "'\"", at[-1]) && strncmp(at, "self", 4) == 0 && strchr(BLANKS ".:", at[4]);
 }
 
 /* The first operand that is `self` becomes the name of the turn's actor, with its id if the name alone would not do. */
@@ -149,7 +149,7 @@ static enum status expand_self(struct debugger *debugger, char **line) {
     return FAIL(STATUS_USAGE, "there is no `self` at the end of the recording");
   struct actor_name name;
   const char *text = json_text(actor, "name");
-  bool plain = !strpbrk(text, SPACES ".*#<>=!'\"") && parse_actor_name(text, &name) == STATUS_OK && !name.id &&
+  bool plain = !strpbrk(text, BLANKS ".*#<>=!'\"") && parse_actor_name(text, &name) == STATUS_OK && !name.id &&
                replay_look_up(replay, &name, &found) == STATUS_OK && found.count == 1;
   AUTO_FREE char *id = tb__format("#%" PRIu64, json_count(actor, "id")), *old = *line;
   *line = tb__format("%.*s%s%s", (int)(at - old), old, plain ? text : id, at + 4);
@@ -157,8 +157,8 @@ static enum status expand_self(struct debugger *debugger, char **line) {
 }
 
 enum status debugger_obey(struct debugger *debugger, const char *line) {
-  AUTO_FREE char *copy = tb__format("%s", line + strspn(line, SPACES));
-  for (char *end = copy + strlen(copy); end > copy && strchr(SPACES, end[-1]);)
+  AUTO_FREE char *copy = tb__format("%s", line + strspn(line, BLANKS));
+  for (char *end = copy + strlen(copy); end > copy && strchr(BLANKS, end[-1]);)
     *--end = '\0';
   debugger->moved = false;
   if (!*copy || *copy == '#')

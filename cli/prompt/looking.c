@@ -117,24 +117,24 @@ enum status do_promises(struct debugger *debugger, char *rest) {
 }
 
 enum status do_state(struct debugger *debugger, char *rest) {
-  struct condition field = {0};
+  struct condition wanted = {0};
   struct replay *replay;
   if (*rest)
-    TRY(read_condition(rest, CONDITION_CHANGED, &field));
+    TRY(read_condition(rest, CONDITION_CHANGED, &wanted));
   TRY(debugger_replay(debugger, &replay));
   AUTO_STATES states = states_new();
-  TRY(replay_state(replay, &field.actor, &states));
-  if (field.path_length) {
+  TRY(replay_state(replay, &wanted.field.actor, &states));
+  if (wanted.field.path_length) {
     json_auto_t *fields = json_object(), *troubles = json_pack("{sO}", "troubles", states.troubles);
-    add_named_fields(&states, &field, fields);
+    add_named_fields(&states, &wanted, fields);
     show_fields("  ", fields);
     show_actors(troubles);
-    return json_object_size(fields) || json_array_size(states.troubles) ? STATUS_OK : require_field(replay, &field);
+    return json_object_size(fields) || json_array_size(states.troubles) ? STATUS_OK : require_field(replay, &wanted);
   }
   json_auto_t *view = json_copy(replay->position);
   states_into_view(&states, view);
   show_actors(view);
-  return json_array_size(states.list) || json_array_size(states.troubles) ? STATUS_OK : require_field(replay, &field);
+  return json_array_size(states.list) || json_array_size(states.troubles) ? STATUS_OK : require_field(replay, &wanted);
 }
 
 enum status do_diff(struct debugger *debugger, char *rest) {

@@ -79,14 +79,14 @@ static enum status step_nearby(struct controller *controller, const struct actor
 static enum status step_actor(struct debugger *debugger, const char *name, uint64_t count, bool backward) {
   struct condition condition = {CONDITION_TURN};
   struct finding found = {debugger->turn};
-  TRY(debugger_actor(debugger, name, &condition.actor));
+  TRY(debugger_actor(debugger, name, &condition.field.actor));
   for (uint64_t left = count; left;) {
     TRY(search_from(debugger, found.turn, &condition, 1, backward, &found));
     if (!found.turn)
       return FAIL(STATUS_USAGE, "%s has %s%" PRIu64 " turns %s here", name, left < count ? "only " : "", count - left,
                   backward ? "before" : "after");
     if (--left)
-      TRY(step_nearby(debugger->controller, &condition.actor, backward, &found.turn, &left));
+      TRY(step_nearby(debugger->controller, &condition.field.actor, backward, &found.turn, &left));
   }
   return arrive(debugger, found.turn);
 }

@@ -16,6 +16,7 @@
 #define DEFAULT_SNAPSHOT_PERIOD (30 * SECOND)
 #define DEFAULT_KEEP (600 * SECOND)
 #define DEFAULT_MAX_SIZE ((uint64_t)1 << 30)
+#define DEFAULT_FILES_SHARE 8 /* of --max-size */
 #define DEFAULT_AUDIT_SHARE 0.02
 
 enum {
@@ -30,7 +31,10 @@ enum {
   CHAOS,
   UNTIL_FAILURE,
   AUDIT,
-  METRICS
+  METRICS,
+  FILES,
+  EXCLUDE_FILES,
+  FILES_SIZE
 };
 
 static char *default_folder(const char *program) {
@@ -82,6 +86,16 @@ static enum status read_share(const char *value, double *share) {
   return STATUS_OK;
 }
 
+/* Two snapshots must fit at once, whatever has changed between them. */
+static enum status read_file_choice(const char *const *values, uint64_t max_size, struct file_choice *choice) {
+  *choice = (struct file_choice){max_size / DEFAULT_FILES_SHARE, values[FILES], values[EXCLUDE_FILES]};
+  if (values[FILES_SIZE] && !parse_size(values[FILES_SIZE], &choice->limit))
+    return FAIL(STATUS_USAGE, "--files-size takes a size such as 200M, or 0 to store no files; not '%s'",
+                values[FILES_SIZE]);
+  return choice->limit <= max_size / 3 ? STATUS_OK
+                                       : FAIL(STATUS_USAGE, "--files-size can be at most a third of --max-size");
+}
+
 static enum status read_options(const char *const *values, struct record_request *request) {
   uint64_t workers = 0;
   TRY(count_option("workers", values[WORKERS], WORKERS_MAX, &workers));
@@ -92,6 +106,7 @@ static enum status read_options(const char *const *values, struct record_request
   TRY(duration_option("snapshot-every", values[SNAPSHOT_EVERY], &request->snapshot_period));
   TRY(duration_option("keep", values[KEEP], &request->keep));
   TRY(size_option("max-size", values[MAX_SIZE], SPACE_LIMIT_MIN, &request->max_size));
+  TRY(read_file_choice(values, request->max_size, &request->used_files));
   TRY(read_share(values[AUDIT], &request->audit_share));
   request->drops_passing = values[UNTIL_FAILURE];
   request->workers = workers;
@@ -151,19 +166,21 @@ const struct command record_command = {
         "Runs a program that is linked with Turnback, and records the order of its messages and what it reads from\n"
         "outside. Signals go on to the program, and the exit code is the program's (128 + N for signal N).",
     .example = "turnback record -o bank.rec --snapshot-every 1s -- build/examples/bank/bank --bug",
-    .options = {[OUTPUT] = {"output", "REC", "the folder to make (default: PROGRAM-DATE-TIME.rec)", 'o'},
-                [WORKERS] = {"workers", "N", "worker threads (default: as in a plain run)"},
-                [SNAPSHOT_EVERY] = {"snapshot-every", "TIME", "time between snapshots (default: 30s)"},
-                [NO_SNAPSHOTS] = {"no-snapshots", NULL, "take none; every replay then starts from the beginning"},
-                [KEEP] = {"keep", "TIME", "hold at least this much recent history (default: 10min)"},
-                [MAX_SIZE] = {"max-size", "SIZE",
-                              "never let the folder grow past this, whatever --keep says (default: 1G)"},
-                [ROTATE] = {"rotate", "N", "if REC exists, move it aside; keep N such recordings, crashes first"},
-                [CHECKSUMS] = {"checksums", NULL,
-                               "also hash every message, so that replay names the first that differs"},
-                [CHAOS] = {"chaos", NULL, "perturb the scheduler, so that rare orders come more often"},
-                [UNTIL_FAILURE] = {"until-failure", "N", "run up to N times, and keep only the run that fails"},
-                [AUDIT] = {"audit", "SHARE", "of a core, for replays that check the recording meanwhile (default: 2%)"},
-                [METRICS] = {"metrics", "FILE", "keep this file up to date with metrics, in Prometheus's text format"}},
+    .options =
+        {[OUTPUT] = {"output", "REC", "the folder to make (default: PROGRAM-DATE-TIME.rec)", 'o'},
+         [WORKERS] = {"workers", "N", "worker threads (default: as in a plain run)"},
+         [SNAPSHOT_EVERY] = {"snapshot-every", "TIME", "time between snapshots (default: 30s)"},
+         [NO_SNAPSHOTS] = {"no-snapshots", NULL, "take none; every replay then starts from the beginning"},
+         [KEEP] = {"keep", "TIME", "hold at least this much recent history (default: 10min)"},
+         [MAX_SIZE] = {"max-size", "SIZE", "never let the folder grow past this, whatever --keep says (default: 1G)"},
+         [ROTATE] = {"rotate", "N", "if REC exists, move it aside; keep N such recordings, crashes first"},
+         [CHECKSUMS] = {"checksums", NULL, "also hash every message, so that replay names the first that differs"},
+         [CHAOS] = {"chaos", NULL, "perturb the scheduler, so that rare orders come more often"},
+         [UNTIL_FAILURE] = {"until-failure", "N", "run up to N times, and keep only the run that fails"},
+         [AUDIT] = {"audit", "SHARE", "of a core, for replays that check the recording meanwhile (default: 2%)"},
+         [METRICS] = {"metrics", "FILE", "keep this file up to date with metrics, in Prometheus's text format"},
+         [FILES] = {"files", "PATTERNS", "store these files for explore, beside those that the program has used"},
+         [EXCLUDE_FILES] = {"exclude-files", "PATTERNS", "do not store these; put commas between patterns"},
+         [FILES_SIZE] = {"files-size", "SIZE", "store at most this much of them (default: an eighth of --max-size)"}},
     .run = run,
 };

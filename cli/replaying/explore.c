@@ -1,12 +1,12 @@
 #include "timetravel/explore/explore.h"
 #include "cli/common/branches.h"
+#include "cli/common/scenario.h"
 #include "cli/common/terminal.h"
 #include "cli/common/travel.h"
 #include "snapshot/store/folder.h"
 #include "timetravel/syntax/units.h"
 
 #define DEFAULT_RUNS 10000
-#define DEFAULT_TURNS 10000
 #define DEFAULT_TIME (10 * SECOND)
 #define GROUPS_SHOWN 10
 
@@ -20,6 +20,9 @@ enum {
   OUTPUT,
   MAX_TURNS,
   MAX_TIME,
+  FAULTS,
+  ALWAYS,
+  EVENTUALLY,
   KEEP_GOING,
   SHOW_OUTPUT,
   JSON,
@@ -41,12 +44,16 @@ static enum status read_shard(const char *text, struct exploration *plan) {
   return STATUS_OK;
 }
 
-static enum status read_options(const char *const *values, struct exploration *plan, struct limits *limits) {
+static enum status read_options(const char *const *values, struct exploration *plan, struct limits *limits,
+                                struct scenario *scenario) {
   *plan = (struct exploration){STRATEGY_MIXED,     DEFAULT_RUNS,       1, tb__usable_cores(), 0, 1,
                                values[KEEP_GOING], values[SHOW_OUTPUT]};
-  *limits = (struct limits){DEFAULT_TURNS, DEFAULT_TIME};
+  *limits = (struct limits){DEFAULT_FREE_TURNS, DEFAULT_TIME, .scenario = scenario};
+  TRY(read_scenario(values[FAULTS], values[ALWAYS], values[EVENTUALLY], scenario));
   if (values[STRATEGY] && strcmp(values[STRATEGY], "mixed") != 0)
     TRY(parse_strategy(values[STRATEGY], &plan->strategy));
+  if (scenario->faults && (plan->strategy == STRATEGY_DPOR || plan->strategy == STRATEGY_BRUTE))
+    return FAIL(STATUS_USAGE, "%s tries orders alone, so it does not go with --faults", values[STRATEGY]);
   TRY(count_option("runs", values[RUNS], INT64_MAX, &plan->runs));
   TRY(seed_option(values[SEED], &plan->seed));
   TRY(count_option("jobs", values[JOBS], JOBS_MAX, &plan->jobs));
@@ -87,6 +94,12 @@ static void print_as_json(const struct start_point *start_point, const struct ta
     json_object_set_new(report, "left_after",
                         json_pack("{sIsIsI}", "least", (json_int_t)left_after(tally, 0), "median",
                                   (json_int_t)left_after(tally, 50), "most", (json_int_t)left_after(tally, 100)));
+  struct novelty novelty = tally_novelty(tally);
+  json_object_set_new(report, "faults", json_integer((json_int_t)tally->faults));
+  json_object_set_new(report, "reached",
+                      json_pack("{sIsIsIsIsI}", "pairs", (json_int_t)novelty.pairs, "states",
+                                (json_int_t)novelty.states, "last_runs", (json_int_t)novelty.runs, "new_pairs",
+                                (json_int_t)novelty.new_pairs, "new_states", (json_int_t)novelty.new_states));
   if (saved->flags & VERDICT_SHRUNK)
     json_object_set_new(report, "departures", json_integer((json_int_t)saved->departures));
   print_json(report);
@@ -108,6 +121,31 @@ static void show_groups(json_t *groups, bool with_first) {
     printf("  and %zu more kinds\n", json_object_size(groups) - GROUPS_SHOWN);
 }
 
+static void show_novelty(struct novelty novelty) {
+  printf("they reached %s pair%s of messages", grouped(novelty.pairs).text, novelty.pairs == 1 ? "" : "s");
+  if (novelty.states)
+    printf(" and %s state%s", grouped(novelty.states).text, novelty.states == 1 ? "" : "s");
+  printf("; in the last %s, ", novelty.runs == 1 ? "run" : grouped(novelty.runs).text);
+  if (!novelty.new_pairs && !novelty.new_states)
+    puts("nothing was new");
+  else if (novelty.states)
+    printf("%s and %s were new, so more runs may find more\n", grouped(novelty.new_pairs).text,
+           grouped(novelty.new_states).text);
+  else
+    printf("%s %s new, so more runs may find more\n", grouped(novelty.new_pairs).text,
+           novelty.new_pairs == 1 ? "was" : "were");
+}
+
+/* A search that could not have failed must not pass for one that did not. */
+static enum status check_scenario(const struct scenario *scenario, const struct tally *tally) {
+  TRY(require_condition_fields(scenario, tally->fields_seen));
+  if (scenario->always.size && !tally->has_judged)
+    say("warning: --always was never judged, since what follows its `when` never held, or its fields were never shown");
+  if (scenario->faults && !tally->faults)
+    say("warning: no run met a fault of those kinds");
+  return STATUS_OK;
+}
+
 static void show_tally(const struct start_point *start_point, const struct tally *tally) {
   printf("%s run%s from turn %s; %s failed\n", grouped(tally->runs).text, tally->runs == 1 ? "" : "s",
          grouped(start_point->turn).text, tally->failures ? grouped(tally->failures).text : "none");
@@ -119,6 +157,10 @@ static void show_tally(const struct start_point *start_point, const struct tally
            grouped(tally->verdicts[VERDICT_LEFT]).text, grouped(left_after(tally, 0)).text,
            grouped(left_after(tally, 100)).text, grouped(left_after(tally, 50)).text);
   show_groups(tally->departures, false);
+  if (tally->faults)
+    printf("they met %s fault%s\n", grouped(tally->faults).text, tally->faults == 1 ? "" : "s");
+  if (!tally->failures && !tally->exhausted && tally->discovery_count)
+    show_novelty(tally_novelty(tally));
   if (tally->exhausted)
     printf("exhausted: every order that can differ has been tried%s\n",
            tally->verdicts[VERDICT_LEFT] ? ", as far as the recording reaches"
@@ -141,12 +183,14 @@ static enum status search(struct controller *controller, const struct arguments 
   const char *const *values = arguments->values;
   struct exploration plan;
   struct limits limits;
+  struct scenario scenario = {0};
   uint64_t from, to;
   AUTO_START_POINT start_point = {0};
   AUTO_TALLY tally = {0};
   AUTO_RESULT saved = {0};
   AUTO_FREE char *branch = NULL;
-  TRY(read_options(values, &plan, &limits));
+  TRY(read_options(values, &plan, &limits, &scenario));
+  TRY(inherit_conditions(&controller->recording, &scenario));
   TRY(locate_range(controller, values[FROM], NULL, &from, &to));
   from = free_turn(&controller->recording, from);
   TRY(start_point_reach(controller, from, limits, &start_point));
@@ -155,6 +199,8 @@ static enum status search(struct controller *controller, const struct arguments 
   enum status status = explore(&start_point, &plan, &tally);
   if (status != STATUS_INTERRUPTED)
     TRY(status);
+  if (status == STATUS_OK && (!tally.failures || tally.first_failure.verdict == VERDICT_NEVER))
+    TRY(check_scenario(&scenario, &tally));
   if (tally.left_after)
     qsort(tally.left_after, tally.verdicts[VERDICT_LEFT], sizeof *tally.left_after, compare_numbers);
   if (!values[JSON])
@@ -171,25 +217,28 @@ static enum status search(struct controller *controller, const struct arguments 
 }
 
 static enum status run(const struct arguments *arguments, int *exit_code) {
-  TRY(read_options(arguments->values, &(struct exploration){0}, &(struct limits){0})); /* before any slow work */
-  return travel(&(struct controller){.from_start = arguments->values[FROM_START]}, arguments, NULL, exit_code, search);
+  TRY(read_options(arguments->values, &(struct exploration){0}, &(struct limits){0},
+                   &(struct scenario){0})); /* before any slow work */
+  return travel(&(struct controller){.setting.keeps_files = true, .from_start = arguments->values[FROM_START]},
+                arguments, NULL, exit_code, search);
 }
 
 const struct command explore_command = {
     .name = "explore",
-    .summary = "try other orders of messages, to find one that fails",
+    .summary = "try other orders of messages, and faults, to find a run that fails",
     .operands = "REC",
     .operand_count = 1,
     .details =
         "From a turn of the recording, runs the program again and again in other orders that the runtime could take.\n"
-        "A failure is a crash, a failed check, an exit code other than 0, a turn that never ends, or going quiet with\n"
-        "a promise still awaited. The first is shrunk and saved as a branch, and the exit code is then "
-        "1.\n\n" TURN_HELP,
+        "A failure is a crash, a failed check, an exit code other than 0, a turn that never ends, going quiet with a\n"
+        "promise still awaited, or a broken condition. The first is shrunk and saved as a branch, and the exit code "
+        "is\n"
+        "then 1.\n\n" TURN_HELP,
     .example = "turnback explore bank.rec --from last-5000 -o bug.rec",
     .options =
         {[FROM] = {"from", "TURN", "where the runs start (default: first)"},
          [STRATEGY] = {"strategy", "NAME",
-                       "random, pct, delay, dpor, brute or follow (default: mixed, of the first four)"},
+                       "random, pct, delay, learn, dpor, brute or follow (default: mixed, of several)"},
          [RUNS] = {"runs", "N", "at most this many, over all shards (default: 10,000)"},
          [SEED] = {"seed", "N", "the same seed gives the same runs (default: 1)"},
          [JOBS] = {"jobs", "N", "runs at a time (default: one a core)"},
@@ -197,6 +246,9 @@ const struct command explore_command = {
          [OUTPUT] = {"output", "BRANCH", "where to save a failure (default: REC-branch.rec, here)", 'o'},
          [MAX_TURNS] = {"max-turns", "N", "end a run after this many turns (default: 10,000)"},
          [MAX_TIME] = {"max-time", "TIME", "or after this long (default: 10s)"},
+         [FAULTS] = FAULTS_OPTION,
+         [ALWAYS] = ALWAYS_OPTION,
+         [EVENTUALLY] = EVENTUALLY_OPTION,
          [KEEP_GOING] = {"keep-going", NULL, "do not stop at the first failure; group them by cause"},
          [SHOW_OUTPUT] = {"show-output", NULL, "let the output of the runs through"},
          [JSON] = {"json", NULL, "print one JSON object"},

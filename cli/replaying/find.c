@@ -62,7 +62,9 @@ const struct command find_command = {
     .details =
         "Looks at each actor after its every turn, through its `inspect` or `check`. The exit code is 1 if nothing is\n"
         "found. A FIELD is written as account7.balance or cart.items[0].name, and * stands for anything in a name.\n"
-        "A CONDITION compares one with a number, true, false, null or a text, by <, <=, >, >=, == or !=.\n\n" TURN_HELP,
+        "A CONDITION compares one with a number, true, false, null or a text, by <, <=, >, >=, == or !=.\n"
+        "It may also use other fields, sum(), count(), min(), max(), + and -, and the words and, or, not and "
+        "quiet.\n\n" TURN_HELP,
     .example = "turnback find bank.rec --where '*.balance < 0'",
     .options = {[FAILED_CHECK] = {"failed-check", NULL, "the first turn after which an actor's check fails"},
                 [WHERE] = {"where", "CONDITION", "the first turn after which this holds"},

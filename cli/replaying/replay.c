@@ -1,4 +1,5 @@
 #include "cli/common/branches.h"
+#include "cli/common/scenario.h"
 #include "cli/common/show.h"
 #include "cli/common/terminal.h"
 #include "cli/common/travel.h"
@@ -18,6 +19,9 @@ enum {
   STRATEGY,
   MAX_TURNS,
   MAX_TIME,
+  FAULTS,
+  ALWAYS,
+  EVENTUALLY,
   OUTPUT,
   OPTION_COUNT
 };
@@ -49,9 +53,11 @@ static enum status replay(struct controller *controller, const struct arguments 
   return hangs ? tell_of_hang(controller, controller->replay.attempt.turn) : STATUS_OK;
 }
 
-static enum status read_plan(const char *const *values, struct attempt_plan *plan, struct limits *limits) {
+static enum status read_plan(const char *const *values, struct attempt_plan *plan, struct limits *limits,
+                             struct scenario *scenario) {
   *plan = (struct attempt_plan){values[PROGRAM] && !values[SEED] ? STRATEGY_FOLLOW : STRATEGY_RANDOM, 1};
-  *limits = (struct limits){UINT64_MAX, INT64_MAX};
+  *limits = (struct limits){UINT64_MAX, INT64_MAX, .scenario = scenario};
+  TRY(read_scenario(values[FAULTS], values[ALWAYS], values[EVENTUALLY], scenario));
   TRY(seed_option(values[SEED], &plan->seed));
   if (values[STRATEGY])
     TRY(parse_strategy(values[STRATEGY], &plan->strategy));
@@ -90,11 +96,15 @@ static enum status replay_then_free(struct controller *controller, const struct 
   const char *const *values = arguments->values;
   struct attempt_plan plan;
   struct limits limits;
+  struct scenario scenario = {0};
   uint64_t from, to;
   AUTO_START_POINT start_point = {0};
   AUTO_RESULT result = {0};
   AUTO_FREE char *branch = NULL;
-  TRY(read_plan(values, &plan, &limits));
+  TRY(read_plan(values, &plan, &limits, &scenario));
+  TRY(inherit_conditions(&controller->recording, &scenario));
+  if (scenario.eventually.size && !values[MAX_TURNS]) /* or it might wait for ever */
+    limits.turns = DEFAULT_FREE_TURNS;
   TRY(locate_range(controller, values[FROM], values[TO], &from, &to));
   to = free_turn(&controller->recording, to);
   if (values[PROGRAM])
@@ -109,7 +119,9 @@ static enum status replay_then_free(struct controller *controller, const struct 
     TRY(controller_goto(controller, run_up));
   TRY(start_point_open(controller, to, limits, true, &start_point));
   TRY(try_once(&start_point, &plan, TRY_OUTPUT | (values[OUTPUT] ? TRY_TRACE : 0), &result));
-  AUTO_FREE char *ending = result_in_words(&result, false);
+  if (result.verdict == VERDICT_NEVER || !is_failure(result.verdict))
+    TRY(require_condition_fields(&scenario, result.fields_seen));
+  AUTO_FREE char *ending = result_in_words(&result, &scenario, false);
   say("replayed %s, and ran free for %s; %s%s", turn_range(from, to - 1).text, grouped(result.turns).text,
       result.verdict == VERDICT_LEFT ? "the run left the recording: " : "", ending);
   *exit_code = is_failure(result.verdict);
@@ -125,8 +137,9 @@ static enum status run(const struct arguments *arguments, int *exit_code) {
   for (int i = THEN_FREE + 1; i < OPTION_COUNT; i++)
     if (values[i] && !values[THEN_FREE])
       return FAIL(STATUS_USAGE, "--%s needs --then-free; see `turnback replay --help`", replay_command.options[i].name);
-  return travel(&(struct controller){.setting.program = values[PROGRAM], .from_start = values[FROM_START]}, arguments,
-                values[TURN_TIMEOUT], exit_code, values[THEN_FREE] ? replay_then_free : replay);
+  return travel(&(struct controller){.setting = {.program = values[PROGRAM], .keeps_files = values[THEN_FREE]},
+                                     .from_start = values[FROM_START]},
+                arguments, values[TURN_TIMEOUT], exit_code, values[THEN_FREE] ? replay_then_free : replay);
 }
 
 const struct command replay_command = {
@@ -151,6 +164,9 @@ const struct command replay_command = {
                               "random, pct, delay or follow (default: random; with --program alone, follow)"},
                 [MAX_TURNS] = {"max-turns", "N", "end the free run after this many turns"},
                 [MAX_TIME] = {"max-time", "TIME", "or after this long"},
+                [FAULTS] = FAULTS_OPTION,
+                [ALWAYS] = ALWAYS_OPTION,
+                [EVENTUALLY] = EVENTUALLY_OPTION,
                 [OUTPUT] = {"output", "BRANCH", "save it as a branch", 'o'}},
     .run = run,
 };

@@ -26,8 +26,9 @@ struct actor {
   tb_source *sources; /* guarded by source.c's lock */
   uint64_t unchecked; /* in replay: its first turn since a digest of it has matched, or 0 */
   uint32_t slot;
-  bool is_source;      /* it has opened one */
-  bool awaits_outside; /* one that keeps the run going. Replay knows this too. */
+  bool is_source;                  /* it has opened one */
+  _Alignas(2) bool awaits_outside; /* one that keeps the run going. Replay knows this too. */
+  bool is_supervised;              /* so a free run may make it fail */
 };
 
 static inline uint64_t actor_id(const struct actor *actor) {

@@ -39,6 +39,20 @@ int64_t tb_call(const tb_syscall *call, tb_io *io) {
   return make_call(__func__, call, io ? io : &(tb_io){0});
 }
 
+static int64_t stay_sound(tb_io *io) {
+  (void)io;
+  return false;
+}
+
+/* A live run leaves nothing in the trace, and so its replay finds no answer. A branch has one for each call. */
+bool tb_fault(const char *name) {
+  static const tb_syscall call = {.name = "tb_fault", .perform = stay_sound, .nature_ = NATURE_FAULT};
+  if (LIKELY(!is_replaying()) || !tb__watch.on || !tb__worker || !tb__worker->actor)
+    return false;
+  name = name ? name : "";
+  return tb__library_call(&call, &(tb_io){.input = name, .input_size = strlen(name) + 1});
+}
+
 static int64_t read_wall_clock(tb_io *io) {
   (void)io;
   return tb__clock(CLOCK_REALTIME);

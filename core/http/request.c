@@ -2,6 +2,7 @@
 #include "core/base/base.h"
 #include "core/http/daemon.h"
 #include "core/http/response.h"
+#include "core/outside/simulation.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -17,14 +18,14 @@ static int64_t read_part(tb_io *io) {
   const struct question *question = io->context;
   io->blob = question->name ? tb__request_value(question->request, question->kind, question->name)
                             : tb__request_body(question->request);
-  return 0;
+  return keyed_value(io);
 }
 
 static tb_blob *ask(const char *call, struct question question) {
   AUTO_FREE char *input =
       tb__format("%llu %s", (unsigned long long)question.request, question.name ? question.name : "");
   tb_io io = {&question, input, strlen(input)};
-  tb_call(&(tb_syscall){.name = call, .perform = read_part}, &io);
+  tb_call(&(tb_syscall){.name = call, .perform = read_part, .nature_ = NATURE_KEYED}, &io);
   return io.blob;
 }
 

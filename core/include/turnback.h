@@ -1,5 +1,5 @@
 /* Turnback: an actor runtime with a flight recorder. This is its API, with <turnback/io.h> for timers, TCP and
- * files, and <turnback/http.h> for an HTTP server.
+ * files, <turnback/supervisor.h> for restarting actors, and <turnback/http.h> for an HTTP server.
  *
  * An actor owns its state and handles one message at a time; handling one is a turn. What a turn sends, replies and
  * resolves leaves when the turn ends, in order. Unless a comment says otherwise, a function may be called only inside
@@ -51,6 +51,12 @@ TB_MESSAGE(tb_start);
 
 /* The value that makes a promise stand for an actor: messages sent to the promise go on to `ref`. */
 TB_MESSAGE(tb_target, (tb_ref, ref));
+
+/* What tb_kill sends. */
+TB_MESSAGE(tb_killed, (tb_blob *, reason));
+
+/* What tb_watch brings, after all that the actor sent to its watcher. `reason` is a text, or NULL unless `failed`. */
+TB_MESSAGE(tb_stopped, (tb_ref, actor), (bool, failed), (tb_blob *, reason));
 
 /* ---- Handlers ----
  *
@@ -178,6 +184,21 @@ TB_API void tb_forward(tb_promise *promise);
 /* Leaves the reply to a later turn, or to another actor. */
 TB_API tb_resolver tb_defer(void);
 
+/* ---- Failing, and watching for that. <turnback/supervisor.h> restarts the actors that fail. ---- */
+
+/* As tb_stop, but as a failure: this turn's reply, and every promise that the actor owes, break with the reason. */
+TB_API void tb_fail(const char *reason);
+
+/* Sends tb_killed, which makes the actor fail with the reason. A class that has a method for it decides by itself. */
+TB_API void tb_kill(tb_ref actor, const char *reason);
+
+/* Has this actor get one tb_stopped when that one stops. The watch travels as a message. If the actor has stopped
+ * before it arrives, the reason is gone, and `failed` is false: so watch a new actor before you send it anything. */
+TB_API void tb_watch(tb_ref actor);
+
+/* Ends all of this actor's watches on that one. If that has stopped already, tb_stopped still comes. */
+TB_API void tb_unwatch(tb_ref actor);
+
 /* ---- Promises ---- */
 
 TB_API tb_promise *tb_promise_new(tb_resolver *resolver);
@@ -304,6 +325,29 @@ TB_API void tb_relay(tb_ref to, const tb_message *message, const void *args);
 /* The same, as tb_ask. The promise breaks if the receiver has stopped, which is how a source learns that. */
 TB_API tb_promise *tb_relay_ask(tb_ref to, const tb_message *message, const void *args);
 #define TB_RELAY_ASK(to, name, ...) tb_relay_ask(to, &name##_message, TB_ARGS_(name, __VA_ARGS__))
+
+/* ---- For `turnback explore`. Neither of these does anything in a live run. ---- */
+
+/* False, except in a free run with `--faults custom`, which makes it true now and then. The name says in a few words
+ * what goes wrong: if (tb_fault("the cache is cold")) ... Callable anywhere, but true only in a turn. */
+TB_API bool tb_fault(const char *name);
+
+typedef struct tb_actor_view {
+  uint64_t id;
+  const char *name;
+  const tb_class *actor_class;
+  const void *state;
+} tb_actor_view;
+
+typedef struct tb_system {
+  const tb_actor_view *actors; /* the live ones, without the timers, streams and so on of this library */
+  size_t count;
+  bool quiet; /* no message is on its way */
+} tb_system;
+
+/* From main, before tb_run, up to 16 times. A free run calls `check` between any two turns, and fails if it returns a
+ * text. Like a class's `check`, it changes nothing. */
+TB_API void tb_check_system(const char *(*check)(const tb_system *system));
 
 /* ---- Showing state, inside `inspect`. The items of a list need no name. ---- */
 

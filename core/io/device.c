@@ -1,5 +1,7 @@
 #include "core/io/device.h"
 
+#include "core/outside/simulation.h"
+
 #include <errno.h>
 #include <pthread.h>
 #include <signal.h>
@@ -109,6 +111,16 @@ static int64_t command_device(tb_io *io) {
 
 void tb__device_command(const char *name, device_job *job, const void *input, size_t size) {
   tb_call(&(tb_syscall){.name = name, .perform = command_device}, &(tb_io){&job, input, size});
+}
+
+static int64_t send_through_device(tb_io *io) {
+  command_device(io);
+  return OUTPUT_VALUE;
+}
+
+void tb__device_answer(const char *name, device_job *job, const void *input, size_t size) {
+  tb_call(&(tb_syscall){.name = name, .perform = send_through_device, .nature_ = NATURE_OUTPUT},
+          &(tb_io){&job, input, size});
 }
 
 uv_loop_t *tb__device_loop(void) {

@@ -33,6 +33,9 @@ void tb__device_open(const char *name, const struct device_kind *kind, const voi
 /* In a turn: has the job run with a copy of the input, by a recorded call. Jobs run in order. */
 void tb__device_command(const char *name, device_job *job, const void *input, size_t size);
 
+/* The same, for what goes to a client. A free run may send it something else, and still gets its next requests. */
+void tb__device_answer(const char *name, device_job *job, const void *input, size_t size);
+
 /* The rest is for the I/O thread. */
 uv_loop_t *tb__device_loop(void);
 

@@ -1,5 +1,5 @@
 /* Files, as recorded calls. */
-#include "core/base/base.h"
+#include "core/outside/simulation.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -40,7 +40,7 @@ static int64_t read_file(tb_io *io) {
 }
 
 tb_blob *tb_file_read(const char *path) {
-  static const tb_syscall call = {.name = "tb_file_read", .perform = read_file};
+  static const tb_syscall call = {.name = "tb_file_read", .perform = read_file, .nature_ = NATURE_FILE_READ};
   tb_io io = with_path(path);
   tb_call(&call, &io);
   return io.blob;
@@ -64,12 +64,12 @@ static bool put(const tb_syscall *call, const char *mode, const char *path, cons
 }
 
 bool tb_file_write(const char *path, const void *bytes, size_t size) {
-  static const tb_syscall call = {.name = "tb_file_write", .perform = write_file};
+  static const tb_syscall call = {.name = "tb_file_write", .perform = write_file, .nature_ = NATURE_FILE_WRITE};
   return put(&call, "we", path, bytes, size);
 }
 
 bool tb_file_append(const char *path, const void *bytes, size_t size) {
-  static const tb_syscall call = {.name = "tb_file_append", .perform = write_file};
+  static const tb_syscall call = {.name = "tb_file_append", .perform = write_file, .nature_ = NATURE_FILE_APPEND};
   return put(&call, "ae", path, bytes, size);
 }
 
@@ -82,7 +82,7 @@ static int64_t stat_file(tb_io *io) {
 }
 
 bool tb_file_stat(const char *path, tb_file_info *info) {
-  static const tb_syscall call = {.name = "tb_file_stat", .perform = stat_file};
+  static const tb_syscall call = {.name = "tb_file_stat", .perform = stat_file, .nature_ = NATURE_FILE_STAT};
   tb_io io = with_path(path);
   io.output = info;
   io.output_size = sizeof *info;

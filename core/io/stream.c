@@ -25,11 +25,13 @@ struct stream {
   struct address *address;       /* while connecting */
   struct flush *oldest, *newest; /* awaited */
   struct closing closing;
+  bool is_accepted;
   bool ended; /* the receiver has been told */
   int error;  /* an errno, once it has failed */
 };
 
 static void on_adopt(void *state, const void *args) {
+  ((struct stream *)state)->is_accepted = true;
   tb__device_open("tb_tcp_accept", &tb__accepted_pipe, args, sizeof(int));
 }
 
@@ -87,7 +89,8 @@ static void on_write(void *state, const void *args) {
   const struct stream *stream = state;
   const tb_blob *bytes = ((const struct tb_write *)args)->bytes;
   if (!stream->closing.promise && !stream->error && tb_blob_size(bytes))
-    tb__device_command("tb_write", tb__pipe_write, tb_blob_data(bytes), tb_blob_size(bytes));
+    (stream->is_accepted ? tb__device_answer : tb__device_command)("tb_write", tb__pipe_write, tb_blob_data(bytes),
+                                                                   tb_blob_size(bytes));
 }
 
 static void on_flush(void *state, const void *args) {

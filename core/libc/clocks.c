@@ -189,10 +189,20 @@ static int64_t read_pid(tb_io *io) {
   return TRUSTED(getpid, 0);
 }
 
+/* Libraries compare it with the last, to notice a fork. So a free run gets the recorded one. Orders nothing. */
+static _Atomic pid_t last_pid;
+
+static int64_t repeat_pid(tb_io *io) {
+  return last_pid ? last_pid : read_pid(io);
+}
+
 INTERPOSED(pid_t, getpid, void) {
-  static const tb_syscall syscall = {.name = "getpid", .perform = read_pid};
+  static const tb_syscall syscall = {.name = "getpid", .perform = read_pid, .simulate = repeat_pid};
   UNLESS_WATCHED((pid_t)read_pid(NULL));
-  return (pid_t)call(&syscall, &(tb_io){0});
+  pid_t pid = (pid_t)call(&syscall, &(tb_io){0});
+  if (pid != atomic_load_explicit(&last_pid, memory_order_relaxed))
+    atomic_store_explicit(&last_pid, pid, memory_order_relaxed);
+  return pid;
 }
 
 INTERPOSED(int, sched_getcpu, void);

@@ -108,7 +108,8 @@ void tb__promise_settle(struct worker *worker, struct envelope *envelope,
 
 void tb__break_owed(struct worker *worker, struct actor *actor) {
   while (actor->owed)
-    tb__break(worker, tb__resolver_give_up(actor->owed), REASON_STOPPED);
+    tb__break(worker, tb__resolver_give_up(actor->owed),
+              worker->failure ? tb_blob_data(worker->failure) : REASON_STOPPED);
 }
 
 tb_promise *tb_promise_new(tb_resolver *resolver) {

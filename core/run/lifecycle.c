@@ -40,7 +40,7 @@ static struct actor *make(struct worker *worker, const tb_class *actor_class, co
   actor->name = name ? copy_in(worker, name, strlen(name) + 1) : NULL;
   actor->turns = actor->unchecked = 0;
   actor->promise_sends = 0;
-  actor->awaits_outside = false;
+  actor->awaits_outside = actor->is_supervised = false;
   if (!actor->slot)
     actor->slot = tb__pool_slot_of(actor);
   return actor;
@@ -97,6 +97,7 @@ void tb__actor_retire(struct worker *worker, struct actor *actor) {
     for (struct envelope *envelope = worker->outbox; envelope; envelope = envelope_next(envelope))
       envelope->stamp = larger(envelope->stamp, actor->stamp); /* a lock may have raised that above the turn's */
   }
+  worker->failure = NULL;
   if (actor->is_source)
     tb__sources_disown(actor);
   if (worker->hooks && worker->hooks->actor_stops)

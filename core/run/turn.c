@@ -3,16 +3,22 @@
 #include "core/message/promise.h"
 #include "core/message/routing.h"
 #include "core/run/lifecycle.h"
+#include "core/run/monitor.h"
 
 /* The recorder has read the ring, from another core, and an atomic step would wait for each line to come back. */
 #define RAW_ENTRIES_PREFETCHED 64
 #define MISSES_FOR_NEW_SALT 1024
 
-unsigned tb__method_search(const tb_class *actor_class, const tb_message *message) {
-  for (unsigned i = 0; actor_class->methods[i].message; i++)
-    if (same_message(actor_class->methods[i].message, message))
-      return i + 1;
+static unsigned search_among(const tb_method *methods, unsigned first, const tb_message *message) {
+  for (unsigned i = 0; methods[i].message; i++)
+    if (same_message(methods[i].message, message))
+      return first + i;
   return 0;
+}
+
+unsigned tb__method_search(const tb_class *actor_class, const tb_message *message) {
+  unsigned own = search_among(actor_class->methods, 1, message);
+  return own ? own : search_among(tb__common_methods, FIRST_COMMON_METHOD, message);
 }
 
 /* Two busy methods that share a slot would miss in every turn. So the hash changes for as long as misses keep coming.
@@ -26,13 +32,17 @@ unsigned tb__method_learn(struct worker *worker, const tb_class *actor_class, co
 }
 
 const tb_message *tb__method_message(const tb_class *actor_class, uint64_t method) {
-  for (uint64_t i = 0; actor_class->methods[i].message; i++)
-    if (i + 1 == method)
-      return actor_class->methods[i].message;
+  bool is_common = method >= FIRST_COMMON_METHOD;
+  const tb_method *methods = is_common ? tb__common_methods : actor_class->methods;
+  for (uint64_t i = 0; methods[i].message; i++)
+    if (i + (is_common ? FIRST_COMMON_METHOD : 1) == method)
+      return methods[i].message;
   return NULL;
 }
 
 const void *tb__method_code(const tb_class *actor_class, unsigned method) {
+  if (!is_own_method(method))
+    return (const void *)tb__common_methods[method - FIRST_COMMON_METHOD].handler;
   const tb_method *end = actor_class->methods;
   while (end->message)
     end++;
@@ -96,6 +106,13 @@ static inline bool write_raw_entry(struct worker *worker, struct actor *actor, c
   return true;
 }
 
+static const tb_method *common_method(const struct actor *actor, const struct envelope *envelope, unsigned method) {
+  if (!method)
+    tb__fatal("%s got the message %s, for which its class %s has no method", actor_name(actor), envelope->message->name,
+              actor->class->name);
+  return &tb__common_methods[method - FIRST_COMMON_METHOD];
+}
+
 void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *envelope) {
   unsigned method = method_for(worker, actor->class, envelope->message);
   worker->envelope = envelope;
@@ -103,9 +120,8 @@ void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *e
   atomic_store_explicit(&worker->turns, worker_turns(worker) + 1, memory_order_relaxed);
   if (worker->hooks && !write_raw_entry(worker, actor, envelope, method) && worker->hooks->turn_begins)
     worker->hooks->turn_begins(worker, actor, envelope, method);
-  if (UNLIKELY(!method))
-    tb__fatal("%s got the message %s, for which its class %s has no method", actor_name(actor), envelope->message->name,
-              actor->class->name);
+  const tb_method *chosen =
+      LIKELY(is_own_method(method)) ? &actor->class->methods[method - 1] : common_method(actor, envelope, method);
 
   worker->actor = actor;
   worker->sent = 0;
@@ -113,7 +129,7 @@ void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *e
   if (UNLIKELY(envelope->message->kinds & FIELD_BIT(TB_RESOLVER_)))
     tb__envelope_each_resolver(worker, envelope, tb__resolver_unpack);
   tb__watch.on = worker->watched;
-  actor->class->methods[method - 1].handler(actor->state, envelope->args);
+  chosen->handler(actor->state, envelope->args);
   tb__watch.on = false;
   worker->actor = NULL;
 

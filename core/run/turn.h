@@ -21,7 +21,7 @@ static inline struct cached_method *method_slot(struct worker *worker, const tb_
   return &worker->methods[hash >> (64 - METHOD_CACHE_BITS)];
 }
 
-/* The place of the message's handler in the class, from 1; or 0 if it has none. */
+/* The place of the message's handler in the class, from 1; or that of a common method (see monitor.h); or 0. */
 static inline unsigned method_for(struct worker *worker, const tb_class *actor_class, const tb_message *message) {
   const struct cached_method *cached = method_slot(worker, actor_class, message);
   if (UNLIKELY(cached->message != message || cached->actor_class != actor_class))

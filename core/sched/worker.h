@@ -65,6 +65,7 @@ struct worker {
   void *thread_pointer;
   struct float_modes float_modes; /* and these whenever it stops */
   struct stack_range stack;       /* the part that turns use */
+  const tb_blob *failure;         /* the reason that this turn has given tb_fail, or NULL */
   struct worker *relieved;        /* whose queue it is working off: see scheduler.c */
   _Alignas(CACHE_LINE) struct run_queue queue;
 };

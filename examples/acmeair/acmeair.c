@@ -7,7 +7,7 @@
 #include <signal.h>
 #include <stdlib.h>
 
-#define USAGE "usage: acmeair --port N --db FILE [--host 127.0.0.1] [--customers 10000] [--log-replies]\n"
+#define USAGE "usage: acmeair --port N --db FILE [--host 127.0.0.1] [--customers 10000] [--log-replies] [--seat-race]\n"
 
 struct airline {
   const char *path;
@@ -70,13 +70,11 @@ TB_HANDLERS(airline_handlers, struct airline, (tb_start, on_start), (opened, on_
 static const tb_class airline_class = {.name = "airline", TB_HANDLED_BY(airline_handlers)};
 
 int main(int argc, char **argv) {
-  static const struct option options[] = {{"port", required_argument, NULL, 'p'},
-                                          {"host", required_argument, NULL, 'a'},
-                                          {"db", required_argument, NULL, 'd'},
-                                          {"customers", required_argument, NULL, 'c'},
-                                          {"log-replies", no_argument, NULL, 'l'},
-                                          {"help", no_argument, NULL, 'h'},
-                                          {0}};
+  static const struct option options[] = {
+      {"port", required_argument, NULL, 'p'},  {"host", required_argument, NULL, 'a'},
+      {"db", required_argument, NULL, 'd'},    {"customers", required_argument, NULL, 'c'},
+      {"log-replies", no_argument, NULL, 'l'}, {"seat-race", no_argument, NULL, 's'},
+      {"help", no_argument, NULL, 'h'},        {0}};
   struct airline airline = {.host = "127.0.0.1", .port = -1, .customers = 10000};
   for (int option; (option = getopt_long(argc, argv, "h", options, NULL)) != -1;) {
     if (option == 'p')
@@ -89,6 +87,8 @@ int main(int argc, char **argv) {
       airline.customers = (int)whole_option("customers", 1, 10000000);
     else if (option == 'l')
       logs_replies = true;
+    else if (option == 's')
+      has_seat_race = true;
     else
       return usage(USAGE, option == 'h');
   }

@@ -15,6 +15,8 @@ enum statement {
   FIND_SESSION,
   FIND_FLIGHTS,
   BOOK,
+  FIND_FREE_SEAT,
+  TAKE_SEAT,
   LIST_BOOKINGS,
   CANCEL_BOOKING,
   FIND_CUSTOMER,
@@ -44,6 +46,7 @@ TB_HTTP_MESSAGE(update_customer);
 struct service {
   tb_ref database;
   uint64_t in_flight, served;
+  bool sold_a_seat_twice;
 };
 
 extern const tb_class flights_class, bookings_class, customers_class;
@@ -55,6 +58,9 @@ tb_promise *spawn_gate(tb_ref server, tb_ref database);
 
 /* Set once, before the run: print a line for each reply. */
 extern bool logs_replies;
+
+/* Likewise: give each booking a seat, in a way that has a race for `turnback explore` to find. */
+extern bool has_seat_race;
 
 void reply(tb_request request, const tb_http_response *response);
 void reply_text(tb_request request, int status, const char *text);

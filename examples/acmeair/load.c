@@ -12,7 +12,7 @@
 
 #define USAGE                                                                                                \
   "usage: acmeair-load --port N [--connections 16] [--requests 10000] [--seconds 600] [--customers 10000]\n" \
-  "                    [--rate PER_SECOND] [--transcript FILE]\n"                                            \
+  "                    [--airports 15] [--rate PER_SECOND] [--transcript FILE]\n"                            \
   "Stops at whichever limit comes first, prints a summary in JSON, and exits with 1 if any request failed.\n"
 
 #define CONNECTIONS_MAX 512
@@ -21,11 +21,11 @@
 #define TEXT_MAX 1024
 
 static struct {
-  int port, connections, customers;
+  int port, connections, customers, airports;
   uint64_t requests;
   double deadline, rate;
   FILE *transcript;
-} plan = {.port = -1, .connections = 16, .customers = 10000, .requests = 10000};
+} plan = {.port = -1, .connections = 16, .customers = 10000, .airports = AIRPORTS, .requests = 10000};
 
 static _Atomic uint64_t requests_made, failures; /* order nothing */
 
@@ -144,8 +144,8 @@ static bool take_flight(struct visitor *visitor, int leg, const char *from, cons
 static bool find_trip(struct visitor *visitor, struct trip *trip) {
   static const char *const airports[AIRPORTS] = {"AMS", "BOM", "CDG", "DEL", "FCO", "FRA", "HKG", "IKA",
                                                  "JFK", "LHR", "NRT", "SIN", "SVO", "SYD", "YUL"};
-  int first = pick(visitor, AIRPORTS);
-  const char *from = airports[first], *to = airports[(first + 1 + pick(visitor, AIRPORTS - 1)) % AIRPORTS];
+  int first = pick(visitor, plan.airports);
+  const char *from = airports[first], *to = airports[(first + 1 + pick(visitor, plan.airports - 1)) % plan.airports];
   char dates[2][48], days[2][16];
   *trip = (struct trip){.one_way = pick(visitor, 2)};
   pick_date(visitor, dates[0], days[0]);
@@ -251,6 +251,7 @@ int main(int argc, char **argv) {
                                           {"requests", required_argument, NULL, 'r'},
                                           {"seconds", required_argument, NULL, 's'},
                                           {"customers", required_argument, NULL, 'u'},
+                                          {"airports", required_argument, NULL, 'i'},
                                           {"rate", required_argument, NULL, 'a'},
                                           {"transcript", required_argument, NULL, 't'},
                                           {"help", no_argument, NULL, 'h'},
@@ -268,6 +269,8 @@ int main(int argc, char **argv) {
       seconds = number_option("seconds", 0.001, 1e6, false);
     else if (option == 'u')
       plan.customers = (int)whole_option("customers", 1, 10000000);
+    else if (option == 'i')
+      plan.airports = (int)whole_option("airports", 2, AIRPORTS);
     else if (option == 'a')
       plan.rate = number_option("rate", 1, 1e9, false);
     else if (option == 't')

@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-bool logs_replies;
+bool logs_replies, has_seat_race;
 
 void reply(tb_request request, const tb_http_response *response) {
   const char *id = logs_replies ? tb_http_header(request, REQUEST_ID_HEADER) : NULL;

@@ -10,6 +10,7 @@ const char schema[] =
   "  UNIQUE (origin, destination, day));"
   "CREATE TABLE IF NOT EXISTS bookings (customer TEXT, id TEXT, flight TEXT, made TEXT, PRIMARY KEY (customer, id))"
   "  WITHOUT ROWID;"
+  "CREATE TABLE IF NOT EXISTS seats (flight TEXT, seat INTEGER, PRIMARY KEY (flight, seat)) WITHOUT ROWID;"
   "WITH airports (code, number) AS (SELECT value, key FROM json_each('[\"AMS\", \"BOM\", \"CDG\", \"DEL\", \"FCO\","
   "    \"FRA\", \"HKG\", \"IKA\", \"JFK\", \"LHR\", \"NRT\", \"SIN\", \"SVO\", \"SYD\", \"YUL\"]')),"
   "  days (day) AS (SELECT date('now', value || ' days') FROM json_each('[0, 1, 2, 3, 4]')),"
@@ -53,6 +54,8 @@ const char *const statements[STATEMENTS] = {
     "  WHERE ?1 IN (SELECT id FROM customers) AND NOT EXISTS (SELECT 1 FROM legs WHERE flight NOT IN (SELECT id FROM flights))"
     "  RETURNING json_object('oneWay', json(iif(?4 = '', 'true', 'false')), 'departBookingId', ?2,"
     "    'returnBookingId', nullif(?4, ''))",
+  [FIND_FREE_SEAT] = "SELECT coalesce(max(seat), 0) + 1 FROM seats WHERE flight = ?1",
+  [TAKE_SEAT] = "INSERT OR IGNORE INTO seats VALUES (?1, ?2) RETURNING seat",
   [LIST_BOOKINGS] =
     ("SELECT json_group_array(json_object('_id', id, 'customerId', customer, 'flightId', flight, 'dateOfBooking', made))"
     "  FROM bookings WHERE customer = ?1"),

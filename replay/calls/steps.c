@@ -4,6 +4,7 @@
 #include "replay/calls/events.h"
 #include "replay/calls/main_thread.h"
 #include "replay/check/digests.h"
+#include "replay/files/wrapped.h"
 #include "replay/inspect/call_text.h"
 #include "replay/state/actor_table.h"
 #include "replay/state/backlog.h"
@@ -138,6 +139,8 @@ static int64_t call(struct worker *worker, const tb_syscall *syscall, tb_io *io)
   if (UNLIKELY(thread->logged))
     tb__call_text_library(thread, syscall, io, (int64_t)unzigzag(value));
   errno = (int)(error >> RESULT_ERRNO_SHIFT);
+  if (UNLIKELY(is_file_call(syscall)))
+    tb__files_learn_wrapped(syscall, io, (int64_t)unzigzag(value));
   return (int64_t)unzigzag(value);
 }
 

@@ -9,6 +9,7 @@
 #include "replay/calls/program_threads.h"
 #include "replay/calls/steps.h"
 #include "replay/check/digests.h"
+#include "replay/files/learn.h"
 #include "replay/inspect/call_text.h"
 #include "replay/seal/seal.h"
 #include "tracer/format/identity.h"
@@ -33,7 +34,11 @@ bool tb__make_unrecorded_call(struct kernel_call *call) {
 }
 
 void tb__answer_kernel_call(struct serial *serial, struct kernel_call *call, struct reader detail) {
+  struct reader head = detail;
   tb__kernel_call_apply(&detail, call);
+  if (UNLIKELY(tb__files_are_kept) &&
+      (tb__call_head_read(&head).flags & CALL_IS_ON_FILE || call->number == SYS_dup2 || call->number == SYS_dup3))
+    tb__files_learn(call, detail);
   if (call->number == SYS_mmap || call->number == SYS_mremap)
     tb__replay_mapping(serial, call, detail);
 }
@@ -126,7 +131,7 @@ static bool fits_library_call(struct reader detail, const void *hash) {
 static int64_t library_call(const tb_syscall *call, tb_io *io) {
   struct replay_thread *thread = this_thread();
   uint16_t hash = tb__call_hash(call, io);
-  unsigned flags = call->nature_ == NATURE_HARMLESS ? CALL_IS_OPTIONAL : 0;
+  unsigned flags = is_optional_call(call) ? CALL_IS_OPTIONAL : 0;
   struct reader detail;
   if (!find_answer(thread, (struct wanted){DETAIL_LIBRARY_CALL, fits_library_call, &hash, flags}, &detail)) {
     if (!flags && thread->worker && thread->serial->merge.segment.format != 1)

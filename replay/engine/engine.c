@@ -8,6 +8,7 @@
 #include "replay/calls/memory.h"
 #include "replay/calls/watcher.h"
 #include "replay/explore/explorer.h"
+#include "replay/files/descriptors.h"
 #include "replay/protocol/answers.h"
 #include "replay/protocol/frames.h"
 #include "replay/run/hang.h"
@@ -86,6 +87,8 @@ static void open_recording(struct reader *fields) {
   uint64_t flags = tb__read_number(fields);
   serial->branch_turn = tb__read_number(fields) - 1;
   tb__stored_files_read(fields);
+  if (flags & OPEN_KEEP_FILES)
+    tb__files_begin(tb__read_text(fields));
   serial->poisoned = flags & OPEN_POISONED;
   serial->other_program = serial->addresses_moved = flags & OPEN_OTHER_PROGRAM;
   serial->halt = halt;
@@ -181,7 +184,7 @@ static bool obey(enum control_kind command, struct reader *fields) {
     return false;
   case CONTROL_FREE:
     tb__explore_from(serial, fields, engine.outputs, return_to_main);
-    return true;
+    return false;
   case CONTROL_TRY:
     tb__try(fields);
     return false;

@@ -109,7 +109,7 @@ bool tb__plan_dpor(bool reduces) {
   tb__plan.pick = pick;
   tb__plan.stepped = stepped;
   tb__plan.keeps_steps = tb__plan.keeps_dead = true;
-  tb__plan.seed = 0;
+  tb__plan.seed = tb__plan.faults = 0;
   return true;
 }
 
@@ -123,7 +123,7 @@ void tb__plan_queues(struct reader keys) {
   dpor.keys = keys;
   tb__plan.pick = pick_by_key;
   tb__plan.keeps_dead = true;
-  tb__plan.seed = 0;
+  tb__plan.seed = tb__plan.faults = 0;
 }
 
 static bool is_covered(const struct node *node, uint64_t queue) {

@@ -4,7 +4,7 @@
 #ifndef REPLAY_EXPLORE_DPOR_H
 #define REPLAY_EXPLORE_DPOR_H
 
-#include "replay/explore/report.h"
+#include "replay/delivery/report.h"
 
 /* Sets the strategy's part of tb__plan for the next run; false if there is none. Without `reduces`, it is brute force.
  */

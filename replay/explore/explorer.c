@@ -1,14 +1,17 @@
 #include "replay/explore/explorer.h"
 
-#include "replay/explore/calls.h"
+#include "replay/delivery/handover.h"
+#include "replay/delivery/trace_writer.h"
+#include "replay/explore/coverage.h"
 #include "replay/explore/dpor.h"
-#include "replay/explore/handover.h"
-#include "replay/explore/outside.h"
+#include "replay/explore/learning.h"
+#include "replay/explore/properties.h"
 #include "replay/explore/shrink.h"
 #include "replay/explore/strategies.h"
-#include "replay/explore/trace_writer.h"
 #include "replay/protocol/answers.h"
 #include "replay/seal/output.h"
+#include "replay/world/calls.h"
+#include "replay/world/outside.h"
 
 /* Verdicts are sent together, but none waits longer than this. */
 #define SENDING_PERIOD (20 * MILLISECOND)
@@ -17,6 +20,7 @@
 static struct {
   const int *outputs;
   bool shows_output;
+  unsigned faults;
   uint64_t choices; /* of a run in the recorded order, + 1; 0 until that is known */
 } explorer;
 
@@ -26,22 +30,47 @@ static void show_output(bool show) {
   explorer.shows_output = show;
 }
 
+static struct expression *read_expression(struct reader *fields) {
+  size_t size;
+  const char *code = tb__read_chars(fields, &size);
+  return tb__expression_read(code, size);
+}
+
+static struct stored_files read_stored_files(struct reader *fields) {
+  struct stored_files stored = {tb__read_number(fields), .fd = -1};
+  size_t size;
+  const uint8_t *list = (const uint8_t *)tb__read_chars(fields, &size);
+  stored.list = (struct reader){list, list + size};
+  if (tb__read_number(fields))
+    stored.fd = tb__command_fd(0);
+  for (int i = 1; stored.fd >= 0 && i < CONTROL_FDS; i++)
+    TRUSTED(close, tb__command_fd(i));
+  return stored;
+}
+
 void tb__explore_from(struct serial *serial, struct reader *fields, const int outputs[2],
                       void (*return_to_main)(void)) {
   uint64_t target = tb__read_number(fields), flags = tb__read_number(fields),
            recorded_order_turns = tb__read_number(fields);
   int64_t monotonic = (int64_t)tb__read_number(fields), wall = (int64_t)tb__read_number(fields);
+  explorer.faults = (unsigned)tb__read_number(fields);
+  struct expression *always = read_expression(fields), *eventually = read_expression(fields);
+  struct stored_files stored = read_stored_files(fields);
   explorer.outputs = outputs;
   tb__show_output((explorer.shows_output = flags & TRY_OUTPUT) ? outputs : NULL);
-  tb__hand_over(serial, target, recorded_order_turns);
+  tb__hand_over(serial, target, recorded_order_turns, &stored);
+  TRUSTED(close, stored.fd);
   tb__flush_output();
   tb__explore_calls_begin();
   tb__outside_begin(serial, monotonic, wall);
   tb__runs_begin(serial, return_to_main);
+  tb__properties_begin(serial, always, eventually);
+  tb__write_number(tb__answer_begin(CONTROL_DONE), true); /* it knows of faults, properties and learning */
+  tb__answer_send();
 }
 
 static struct plan read_plan(struct reader *fields) {
-  struct plan plan = {.flags = tb__read_number(fields)};
+  struct plan plan = {.faults = explorer.faults, .flags = tb__read_number(fields)};
   plan.bounds.turns = tb__read_number(fields);
   plan.bounds.time = (int64_t)tb__read_number(fields);
   plan.bounds.timeout = (int64_t)tb__read_number(fields);
@@ -74,8 +103,13 @@ static uint64_t likely_choices(void) {
   return explorer.choices;
 }
 
+/* Input that is yet to come may depend on random bytes that went out, as a session's cookie does. */
 static void plan_seeded(enum strategy strategy) {
-  if (strategy == STRATEGY_PCT)
+  tb__plan.dice = tb__plan.seed;
+  tb__plan.near = tb__recorded_order.has_input && tb__plan.seed % 4;
+  if (strategy == STRATEGY_LEARN)
+    tb__plan_learning();
+  else if (strategy == STRATEGY_PCT)
     tb__plan_pct(likely_choices());
   else if (strategy == STRATEGY_DELAY)
     tb__plan_delay(likely_choices());
@@ -95,7 +129,8 @@ static struct writer *write_verdict(enum strategy strategy, uint64_t flags, uint
   const uint64_t numbers[] = {report->verdict,
                               flags | (report->in_turn ? VERDICT_IN_TURN : 0) |
                                   (report->by_chance ? VERDICT_BY_CHANCE : 0) |
-                                  (report->in_call ? VERDICT_IN_CALL : 0) | (report->in_tail ? VERDICT_IN_TAIL : 0),
+                                  (report->in_call ? VERDICT_IN_CALL : 0) | (report->in_tail ? VERDICT_IN_TAIL : 0) |
+                                  (report->has_judged ? VERDICT_JUDGED : 0),
                               strategy,
                               report->turns,
                               (unsigned)report->wait_status,
@@ -110,6 +145,15 @@ static struct writer *write_verdict(enum strategy strategy, uint64_t flags, uint
   return out;
 }
 
+static void write_findings(struct writer *out) {
+  const struct report *report = tb__report;
+  tb__write_number(out, report->fields_seen[0]);
+  tb__write_number(out, report->fields_seen[1]);
+  tb__write_number(out, report->fault_count);
+  for (size_t i = 0; i < report->find_count; i++)
+    tb__write_number(out, report->finds[i].feature);
+}
+
 /* A turn may only have been kept waiting by a busy machine, so one that seems never to end gets a second chance. */
 static void try_planned(enum strategy strategy) {
   run();
@@ -117,13 +161,19 @@ static void try_planned(enum strategy strategy) {
   if (report->verdict == VERDICT_HUNG)
     run_quietly();
   bool last = is_systematic(strategy) && !tb__dpor_learn();
+  tb__coverage_take_report();
+  if (strategy == STRATEGY_LEARN)
+    tb__learning_take_report();
   struct writer *out = write_verdict(strategy, last ? VERDICT_LAST : 0, 0);
   struct writer queues = {0};
   for (size_t i = report->forced;
        is_systematic(strategy) && report->verdict >= VERDICT_CRASHED && i < report->step_count; i++)
     tb__write_number(&queues, report->steps[i].queue);
+  if (strategy == STRATEGY_LEARN && report->verdict >= VERDICT_CRASHED)
+    tb__learning_write_plan(&queues);
   tb__write_chars(out, (const char *)queues.data, queues.size);
   free(queues.data);
+  write_findings(out);
 }
 
 void tb__try(struct reader *fields) {
@@ -132,6 +182,7 @@ void tb__try(struct reader *fields) {
     enum strategy strategy = tb__read_number(fields);
     tb__plan = plan;
     tb__plan.seed = tb__read_number(fields);
+    tb__coverage_use_lane(0);
     if (is_systematic(strategy) && !tb__plan_dpor(strategy == STRATEGY_DPOR))
       strategy = STRATEGY_RANDOM;
     if (!is_systematic(strategy))
@@ -156,6 +207,8 @@ void tb__try_one(struct reader *fields) {
     tb__plan_manual(steps);
   else if (is_systematic(strategy))
     tb__plan_queues(steps);
+  else if (strategy == STRATEGY_LEARN && size)
+    tb__plan_as_learned(steps);
   else
     plan_seeded(strategy);
   bool shrunk = false;
@@ -167,6 +220,8 @@ void tb__try_one(struct reader *fields) {
   }
   run();
   tb__trace_writer_send();
-  write_verdict(strategy, shrunk ? VERDICT_SHRUNK : 0, departures);
+  struct writer *out = write_verdict(strategy, shrunk ? VERDICT_SHRUNK : 0, departures);
+  tb__write_chars(out, "", 0);
+  write_findings(out);
   tb__answer_send();
 }

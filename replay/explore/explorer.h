@@ -4,8 +4,8 @@
 
 #include "replay/run/serial.h"
 
-/* After this, the engine takes only the other two. A run that is to finish main calls `return_to_main`, which
- * has tb_run return. */
+/* Each of these sends its own answer. After the first, the engine takes only the other two. A run that is to finish
+ * main calls `return_to_main`, which has tb_run return. */
 void tb__explore_from(struct serial *serial, struct reader *fields, const int outputs[2], void (*return_to_main)(void));
 
 void tb__try(struct reader *fields);

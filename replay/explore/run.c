@@ -1,13 +1,18 @@
 #include "replay/explore/run.h"
 
 #include "core/message/promise.h"
+#include "core/run/monitor.h"
 #include "core/run/turn.h"
-#include "replay/explore/outside.h"
+#include "replay/delivery/story.h"
+#include "replay/delivery/trace_writer.h"
+#include "replay/explore/coverage.h"
+#include "replay/explore/properties.h"
 #include "replay/explore/strategies.h"
-#include "replay/explore/trace_writer.h"
 #include "replay/seal/fork.h"
 #include "replay/seal/guard.h"
 #include "replay/seal/seal.h"
+#include "replay/world/clock.h"
+#include "replay/world/outside.h"
 
 #include <fcntl.h>
 #include <poll.h>
@@ -18,6 +23,7 @@
 #include <unistd.h>
 
 #define HEADROOM_BYTES ((size_t)64 << 10)
+#define SETTLING_TURNS_MIN 10000
 #define WATCH_PERIOD (10 * MILLISECOND)
 #define LAST_WORDS_TIMEOUT (200 * MILLISECOND)
 
@@ -26,6 +32,7 @@ static struct serial *replay;
 static void (*finish_main)(void); /* it does not return */
 static int handled_fault;         /* the signal, if the program's handler has had one in this turn */
 static bool is_run;               /* this process, and not the engine */
+static uint64_t settling_turns;   /* 0 until it has begun to settle */
 static bool tail_hangs;           /* main waits for a thread, say, which a fork does not have */
 
 static enum verdict verdict_of(int wait_status) {
@@ -58,13 +65,17 @@ static void cannot_go_on(const char *what) {
   tb__run_end(VERDICT_LEFT, "%s", what);
 }
 
-static void check(struct worker *worker, const struct actor *actor) {
-  (void)worker;
+static void after_handler(struct worker *worker, const struct actor *actor) {
   const char *fault = actor->class->check ? actor->class->check(actor->state) : NULL;
-  if (!fault)
-    return;
-  tb__report->wait_status = SIGABRT;
-  tb__run_end(VERDICT_CHECK, "%s", fault);
+  if (fault) {
+    tb__report->wait_status = SIGABRT;
+    tb__run_end(VERDICT_CHECK, "%s", fault);
+  }
+  tb__coverage_note_turn(in_flight->served, actor, worker->stopping);
+  if (UNLIKELY(tb__has_properties))
+    tb__properties_look_at(actor, worker->stopping);
+  if (UNLIKELY(tb__plan.flags & TRY_STORY) && worker->stopping)
+    in_flight->served->last_name = tb__format("%s", actor_name(actor));
 }
 
 static void take_turn(struct explored_actor *explored, struct envelope *envelope) {
@@ -78,7 +89,7 @@ static void take_turn(struct explored_actor *explored, struct envelope *envelope
   report->message = envelope->message->name;
   report->in_turn = true;
   atomic_store_explicit(&report->turns, report->turns + 1, memory_order_relaxed);
-  tb__outside_serve(explored);
+  in_flight->served = explored;
   tb__replay_thread_run_free(replay, explored->actor, envelope);
   report->in_turn = false;
   handled_fault = 0;
@@ -87,6 +98,11 @@ static void take_turn(struct explored_actor *explored, struct envelope *envelope
   explored->actor = actor_id(tb__running_actor) == explored->id ? explored->actor : NULL;
   tb__collect(explored);
   tb__outside_offer(explored);
+  struct envelope *crash = UNLIKELY(tb__plan.faults & FAULT_ACTOR) ? tb__outside_crash(explored) : NULL;
+  if (crash && tb__has_properties)
+    tb__properties_judge();
+  if (crash)
+    take_turn(explored, crash);
 }
 
 static void take_step(struct queue *queue) {
@@ -94,7 +110,11 @@ static void take_step(struct queue *queue) {
   struct step *step = tb__plan.keeps_steps ? &report->steps[report->step_count++] : NULL;
   struct explored_actor *receiver;
   report->leftover_count = 0;
+  if (UNLIKELY(tb__plan.flags & TRY_STORY))
+    tb__story_step_begins(queue);
   struct envelope *envelope = tb__take_step(queue, &receiver, step);
+  if (UNLIKELY(tb__plan.flags & TRY_STORY))
+    tb__story_step_taken(envelope != NULL);
   if (tb__plan.stepped)
     tb__plan.stepped(step);
   bool postpones = in_flight->postpones;
@@ -104,7 +124,7 @@ static void take_step(struct queue *queue) {
   if (!envelope)
     return;
   if (queue->kind == QUEUE_OUTSIDE)
-    tb__outside_taken(receiver);
+    envelope = tb__outside_taken(receiver, envelope);
   struct queue *mailbox = &receiver->queues[QUEUE_POSTPONED];
   if (postpones || (mailbox->first && queue != mailbox))
     tb__queue_add(mailbox, envelope, tb__new_name());
@@ -115,6 +135,8 @@ static void take_step(struct queue *queue) {
 static _Noreturn void finish(enum ending ending) {
   struct worker *worker = in_flight->worker;
   struct report *report = tb__report;
+  if (tb__has_properties && !tb__runtime.exit_code)
+    tb__properties_conclude();
   report->ending = ending;
   report->wait_status = W_EXITCODE(tb__runtime.exit_code & 0xff, 0);
   if (!(tb__plan.flags & TRY_TAIL) || tail_hangs || tb__is_sanitized())
@@ -128,12 +150,15 @@ static _Noreturn void finish(enum ending ending) {
   abort();
 }
 
-/* Of the waiters, directly or through a promise that follows this one, the oldest that is a message. */
+/* Of the waiters, directly or through a promise that follows this one, the oldest that is a message. A watch may well
+ * last for good. */
 static const struct envelope *waiter_of(const tb_promise *promise) {
   const struct envelope *found = NULL;
   for (const struct envelope *waiter = promise->waiters; waiter; waiter = envelope_next(waiter)) {
     const struct envelope *message = waiter->kind == ENVELOPE_FOLLOW ? waiter_of(waiter->reply) : waiter;
-    found = message && (message->kind == ENVELOPE_PIPELINED || tb__receiver_of(message)->actor) ? message : found;
+    if (message && !same_message(message->message, &tb_watch_ends_message) &&
+        (message->kind == ENVELOPE_PIPELINED || tb__receiver_of(message)->actor))
+      found = message;
   }
   return found;
 }
@@ -175,17 +200,44 @@ static struct queue *next_arrived(void) {
   return in_flight->arrived_count ? in_flight->arrived[in_flight->arrived_count - 1] : NULL;
 }
 
+/* In the first half, it may keep the outside waiting. */
+static struct queue *pick_while_settling(void) {
+  return tb__pick_fairly(!tb__properties_want_quiet() ||
+                         tb__plan.bounds.turns - tb__report->turns < settling_turns / 2);
+}
+
+/* At the bound on turns, a run may go on to settle, for as many again. */
+static bool is_over(void) {
+  if (settling_turns && !tb__properties_are_unsettled())
+    return true;
+  if (tb__report->turns < tb__plan.bounds.turns)
+    return false;
+  if (settling_turns)
+    tb__properties_conclude();
+  if (settling_turns || !tb__has_properties || !tb__properties_begin_settling())
+    return true;
+  settling_turns = larger(tb__plan.bounds.turns, SETTLING_TURNS_MIN);
+  tb__plan.bounds.turns += settling_turns;
+  tb__plan.faults = 0;
+  tb__plan.pick = pick_while_settling;
+  return false;
+}
+
 static _Noreturn void run_free(void) {
   struct report *report = tb__report;
   is_run = true;
   in_flight->keeps_steps = tb__plan.keeps_steps;
   if (tb__plan.flags & TRY_OUTPUT)
     setvbuf(stdout, NULL, _IOLBF, 0);
-  while (!tb__runtime.exiting) {
+  for (;;) {
     struct queue *queue = next_arrived();
+    if (UNLIKELY(tb__has_properties))
+      tb__properties_judge();
+    if (tb__runtime.exiting)
+      finish(ENDING_EXITED);
     if (!queue && !in_flight->ready_count)
       go_quiet();
-    if (report->turns == tb__plan.bounds.turns || report->step_count == STEPS_MAX / 2 || tb__trace_writer_is_full())
+    if (is_over() || report->step_count == STEPS_MAX / 2 || tb__trace_writer_is_full())
       tb__run_end(VERDICT_BOUNDED, "%s", "");
     report->forced += queue != NULL;
     report->choices += !queue && in_flight->ready_count > 1;
@@ -193,7 +245,6 @@ static _Noreturn void run_free(void) {
       tb__run_end(VERDICT_REDUNDANT, "%s", "");
     take_step(queue);
   }
-  finish(ENDING_EXITED);
 }
 
 static const uint64_t children = UINT64_C(1) << (SIGCHLD - 1);
@@ -285,14 +336,10 @@ static void oversee(pid_t run) {
   }
 }
 
-/* The report is made late, so that each fork of the engine has its own. */
 void tb__run(void) {
-  if (!tb__report)
-    (tb__report = tb__allocate_shared(sizeof *tb__report))->steps =
-        tb__allocate_shared(STEPS_MAX * sizeof(struct step));
-  *tb__report = (struct report){.class = "", .message = "", .steps = tb__report->steps};
+  tb__report_begin(replay->turn);
   tb__trace_writer_begin(tb__plan.flags & TRY_TRACE);
-  tb__outside_note_clocks();
+  tb__virtual_clock_note();
   TRUSTED(rt_sigprocmask, SIG_BLOCK, (long)&children, 0,
           sizeof children); /* each time: replay threads have masks of their own */
   pid_t run = tb__replay_fork(SIGCHLD);
@@ -309,7 +356,7 @@ void tb__runs_begin(struct serial *serial, void (*return_to_main)(void)) {
   free(memset(tb__allocate(HEADROOM_BYTES), 1, HEADROOM_BYTES)); /* so that each run need not grow the heap */
   replay = serial;
   finish_main = return_to_main;
-  serial->worker->after_handler = check;
+  serial->worker->after_handler = after_handler;
   tb__guard_install(serial->status_page, process_ends);
   tb__seal_report_to(cannot_go_on);
 }

@@ -2,7 +2,7 @@
 #ifndef REPLAY_EXPLORE_RUN_H
 #define REPLAY_EXPLORE_RUN_H
 
-#include "replay/explore/report.h"
+#include "replay/delivery/report.h"
 
 /* After the handover. */
 void tb__runs_begin(struct serial *serial, void (*return_to_main)(void));

@@ -1,5 +1,6 @@
 #include "replay/explore/shrink.h"
 
+#include "replay/delivery/story.h"
 #include "replay/explore/strategies.h"
 #include "replay/state/table.h"
 
@@ -8,23 +9,35 @@
 #define TRIES_MAX 3000
 #define HUNG_TRIES_MAX 8
 
+#define NONE SIZE_MAX
+
+/* A step or a chance for a fault, by its name. */
 struct mention {
   uint64_t name;
   bool done;
-  size_t holds[AFTERS - AFTER_RECEIVER], hold_count; /* on this step */
+  size_t holds[AFTERS - AFTER_RECEIVER], hold_count; /* the departures on this step */
+  size_t other;                                      /* its hurry or its fault, or NONE */
 };
 
-struct hold {
-  struct mention *step;
-  const struct mention *until; /* NULL: for as long as anything else can move */
+/* Those of an earlier kind are left out first. */
+enum departure_kind {
+  DEPARTURE_HOLD,
+  DEPARTURE_HURRY,
+  DEPARTURE_FAULT,
+  DEPARTURE_KINDS,
+};
+
+struct departure {
+  enum departure_kind kind;
+  const struct mention *until; /* of a hold. NULL: for as long as anything else can move */
   bool kept, left_out;
 };
 
 static struct {
   struct table *mentions;
-  struct hold *holds;
+  struct departure *departures;
   size_t count;
-  bool *used; /* by hold, shared with the run: it held back the very step that would have come */
+  bool *used; /* by departure, shared with the run: it has changed what would have come */
   struct report failure;
   uint64_t tries, hung_tries, turns;
 } shrink;
@@ -40,40 +53,82 @@ static struct mention *mention_of(uint64_t name) {
 static struct mention *mention(uint64_t name) {
   struct mention *found = mention_of(name);
   if (!found) {
-    *(found = tb__allocate(sizeof *found)) = (struct mention){name};
+    *(found = tb__allocate(sizeof *found)) = (struct mention){name, .other = NONE};
     tb__table_put(&shrink.mentions, key_of(found), found, key_of);
   }
   return found;
 }
 
-static void add_hold(uint64_t name, const struct mention *until) {
+static void add_departure(enum departure_kind kind, uint64_t name, const struct mention *until) {
   struct mention *step = mention(name);
-  if (step->hold_count == COUNT(step->holds))
+  if (kind == DEPARTURE_HOLD && step->hold_count == COUNT(step->holds))
     return;
-  step->holds[step->hold_count++] = shrink.count;
-  *APPEND(shrink.holds, shrink.count) = (struct hold){step, until, true};
+  *(kind == DEPARTURE_HOLD ? &step->holds[step->hold_count++] : &step->other) = shrink.count;
+  *APPEND(shrink.departures, shrink.count) = (struct departure){kind, until, true};
 }
 
-static const struct hold *hold_on(const struct queue *queue) {
+static bool is_in_force(size_t index) {
+  return index != NONE && shrink.departures[index].kept && !shrink.departures[index].left_out;
+}
+
+static size_t hold_on(const struct queue *queue) {
   const struct mention *step = mention_of(queue->first->name);
   for (size_t i = 0; step && i < step->hold_count; i++) {
-    const struct hold *hold = &shrink.holds[step->holds[i]];
-    if (hold->kept && !hold->left_out && !(hold->until && hold->until->done))
-      return hold;
+    const struct mention *until = shrink.departures[step->holds[i]].until;
+    if (is_in_force(step->holds[i]) && !(until && until->done))
+      return step->holds[i];
   }
-  return NULL;
+  return NONE;
+}
+
+static size_t other_on(uint64_t name) {
+  const struct mention *found = mention_of(name);
+  return found && is_in_force(found->other) ? found->other : NONE;
+}
+
+static bool has_fault(uint64_t name) {
+  size_t index = other_on(name);
+  return index != NONE && (shrink.used[index] = true);
+}
+
+static bool is_held(const struct queue *queue) {
+  size_t index = hold_on(queue);
+  if (index == NONE)
+    return false;
+  shrink.used[index] = true;
+  tb__story_hold(queue, shrink.departures[index].until ? shrink.departures[index].until->name : 0);
+  return true;
 }
 
 static bool is_passed_over(const struct queue *queue) {
   return queue->note == tb__in_flight.steps + 1U;
 }
 
-static struct queue *pick(void) {
-  struct queue *queue;
-  while ((queue = tb__pick_recorded(is_passed_over)) && hold_on(queue)) {
-    shrink.used[hold_on(queue) - shrink.holds] = true;
-    queue->note = tb__in_flight.steps + 1U;
+/* The one that came first in the failing run. */
+static struct queue *pick_hurried(void) {
+  struct queue *first = NULL;
+  size_t least = NONE;
+  for (size_t i = 0; i < tb__in_flight.ready_count; i++) {
+    struct queue *queue = tb__in_flight.ready[i];
+    size_t index = queue->kind == QUEUE_OUTSIDE ? other_on(queue->first->name) : NONE;
+    if (index < least && !is_held(queue)) {
+      first = queue;
+      least = index;
+    }
   }
+  return first;
+}
+
+static struct queue *pick(void) {
+  struct queue *queue = pick_hurried();
+  if (queue && queue != tb__pick_recorded(NULL)) {
+    shrink.used[other_on(queue->first->name)] = tb__in_flight.has_strayed = true;
+    tb__story_hurry();
+  }
+  if (queue)
+    return queue;
+  while ((queue = tb__pick_recorded(is_passed_over)) && is_held(queue))
+    queue->note = tb__in_flight.steps + 1U;
   return queue ? queue : tb__pick_recorded(NULL);
 }
 
@@ -88,7 +143,8 @@ static bool has_budget(void) {
   return shrink.tries < TRIES_MAX && shrink.turns < TURNS_MAX && shrink.hung_tries < HUNG_TRIES_MAX;
 }
 
-/* If the run fails as before without the holds that are being tried, those go, and so do all that it did not need. */
+/* If the run fails as before without the departures that are being tried, those go, and so do all that it did not need.
+ */
 static bool still_fails(void) {
   memset(shrink.used, 0, shrink.count);
   tb__run();
@@ -97,60 +153,89 @@ static bool still_fails(void) {
   shrink.hung_tries += tb__report->verdict == VERDICT_HUNG;
   bool fails = tb__same_failure(&shrink.failure, tb__report);
   for (size_t i = 0; i < shrink.count; i++) {
-    shrink.holds[i].kept &= !fails || shrink.used[i];
-    shrink.holds[i].left_out = false;
+    shrink.departures[i].kept &= !fails || shrink.used[i];
+    shrink.departures[i].left_out = false;
   }
   return fails;
 }
 
-static size_t count_kept(void) {
+static size_t count_kept(enum departure_kind first, enum departure_kind last) {
   size_t kept = 0;
   for (size_t i = 0; i < shrink.count; i++)
-    kept += shrink.holds[i].kept;
+    kept += shrink.departures[i].kept && shrink.departures[i].kind >= first && shrink.departures[i].kind <= last;
   return kept;
 }
 
-/* Tries leaving out each stretch of that many in turn. */
-static bool leave_some_out(size_t length) {
+/* Tries leaving out each stretch of that many in turn. Later ones go first, since what follows a departure may have
+ * other names without it. */
+static bool leave_some_out(enum departure_kind first, enum departure_kind last, size_t length) {
   bool any = false;
-  for (size_t at = 0; at < shrink.count && has_budget();) {
+  for (size_t at = shrink.count; at && has_budget();) {
     size_t taken = 0;
-    for (; at < shrink.count && taken < length; at++)
-      taken += shrink.holds[at].left_out = shrink.holds[at].kept;
+    for (; at && taken < length; at--) {
+      struct departure *departure = &shrink.departures[at - 1];
+      taken += departure->left_out = departure->kept && departure->kind >= first && departure->kind <= last;
+    }
     any |= taken && still_fails();
   }
   return any;
 }
 
-static void find_holds(const struct report *report) {
+static bool thin_out(enum departure_kind kind) {
+  bool any = false;
+  for (size_t length = count_kept(kind, kind); length && has_budget();
+       length = smaller(length / 2, count_kept(kind, kind)))
+    any |= leave_some_out(kind, kind, length);
+  return any;
+}
+
+static void find_departures(const struct report *report) {
   for (size_t at = 0; at < report->step_count + report->leftover_count; at++) {
     const struct step *step = &report->steps[at];
     if (at >= report->step_count)
-      add_hold(step->name, NULL);
+      add_departure(DEPARTURE_HOLD, step->name, NULL);
+    else if (step->is_from_outside)
+      add_departure(DEPARTURE_HURRY, step->name, NULL);
     for (unsigned i = AFTER_RECEIVER; i < (report->read_clock ? AFTERS : AFTER_CLOCK); i++)
       if (step->after[i])
-        add_hold(step->name, mention(report->steps[step->after[i] - 1].name));
+        add_departure(DEPARTURE_HOLD, step->name, mention(report->steps[step->after[i] - 1].name));
   }
+  for (size_t i = 0; i < report->fault_count; i++)
+    add_departure(DEPARTURE_FAULT, report->faults[i], NULL);
   shrink.used = tb__allocate_shared(shrink.count + 1);
+}
+
+/* The faults may be all that matters; and with those and the recorded random bytes, fewer things differ. */
+static bool fails_in_some_form(const struct plan *original) {
+  for (int near = true; near >= original->near; near--) {
+    tb__plan.near = near;
+    if (leave_some_out(DEPARTURE_HOLD, DEPARTURE_HURRY, SIZE_MAX) || still_fails())
+      return true;
+  }
+  return false;
 }
 
 bool tb__shrink(uint64_t *departures) {
   struct plan original = tb__plan;
   shrink.failure = *tb__report;
-  find_holds(tb__report);
-  tb__plan = (struct plan){pick,
-                           stepped,
-                           original.seed,
-                           original.near,
+  find_departures(tb__report);
+  tb__plan = (struct plan){.pick = pick,
+                           .stepped = stepped,
+                           .has_fault = has_fault,
+                           .seed = original.seed,
                            .follows = true,
+                           .faults = original.faults,
                            .flags = original.flags & TRY_TAIL,
                            .bounds = original.bounds};
-  if (!still_fails()) {
+  if (!fails_in_some_form(&original)) {
     tb__plan = original;
     return false;
   }
-  for (size_t length = count_kept(); length && has_budget();)
-    length = leave_some_out(length) && length == 1 ? smaller(1, count_kept()) : smaller(length / 2, count_kept());
-  *departures = count_kept();
+  for (bool any = true; any && has_budget();) {
+    any = false;
+    for (enum departure_kind kind = 0; kind < DEPARTURE_KINDS; kind++)
+      any |= thin_out(kind);
+  }
+  *departures = count_kept(0, DEPARTURE_KINDS);
   return true;
 }

@@ -10,6 +10,10 @@
 #define SHAPES 1024
 #define ODD_ONE_IN 32
 
+/* While other things can move, a timer waits as if each step took this long, and at least for so many steps. */
+#define STEP_TIME 10000
+#define TIMER_STEPS_MIN 256
+
 static struct in_flight *const in_flight = &tb__in_flight;
 
 static struct {
@@ -23,7 +27,7 @@ static struct {
 } strategy;
 
 static uint64_t draw_below(uint64_t bound) {
-  return blend(~tb__plan.seed, strategy.draws++) % bound;
+  return blend(~tb__plan.dice, strategy.draws++) % bound;
 }
 
 /* Early choices are favoured in half of the runs, since a long run may end before it gets far. */
@@ -89,7 +93,7 @@ void tb__plan_random(void) {
 static uint64_t priority_of(const struct queue *queue) {
   return queue->note
              ? queue->note
-             : blend(tb__plan.seed, queue->kind == QUEUE_OUTSIDE ? queue->first->name : queue->key) | UINT64_C(1) << 63;
+             : blend(tb__plan.dice, queue->kind == QUEUE_OUTSIDE ? queue->first->name : queue->key) | UINT64_C(1) << 63;
 }
 
 static struct queue *most_urgent(void) {
@@ -120,7 +124,7 @@ struct rank {
   enum {
     RANK_DUE,   /* its actor took it next, or it is silent */
     RANK_OTHER, /* its actor took another first, or never took it */
-    RANK_TIMER, /* that never fired */
+    RANK_TIMER, /* that never fired, or that is to fire by the clock */
   } class;
   uint64_t time, batch;
 };
@@ -130,9 +134,10 @@ static struct rank rank_of(const struct queue *queue) {
   const struct explored_actor *receiver = pending->silent ? NULL : tb__receiver_of(pending->envelope);
   if (!receiver || !receiver->actor)
     return (struct rank){RANK_DUE, pending->time, pending->batch};
-  const struct recorded_events *events = tb__events_like(receiver->actor, pending->envelope);
-  const struct recorded_event *event = events ? events->first : NULL;
   bool outside = queue->kind == QUEUE_OUTSIDE;
+  const struct recorded_events *events =
+      outside && receiver->due && in_flight->has_strayed ? NULL : tb__events_like(receiver->actor, pending->envelope);
+  const struct recorded_event *event = events ? events->first : NULL;
   if (!event && outside)
     return (struct rank){RANK_TIMER, (uint64_t)receiver->due, pending->batch};
   return (struct rank){event && event == receiver->history->turns.first ? RANK_DUE : RANK_OTHER,
@@ -145,8 +150,42 @@ static int compare_ranks(struct rank a, struct rank b) {
                             : compare_numbers(&a.batch, &b.batch);
 }
 
+static bool is_timed(const struct queue *queue) {
+  return queue->kind == QUEUE_OUTSIDE && queue->owner->due;
+}
+
+static struct queue *earliest_timer(bool (*is_held)(const struct queue *queue)) {
+  struct queue *first = NULL;
+  for (struct queue **each = in_flight->ready; each < in_flight->ready + in_flight->ready_count; each++)
+    if (is_timed(*each) && !(is_held && is_held(*each)) &&
+        (!first || compare_ranks((struct rank){RANK_TIMER, (uint64_t)(*each)->owner->due, (*each)->first->batch},
+                                 (struct rank){RANK_TIMER, (uint64_t)first->owner->due, first->first->batch}) < 0))
+      first = *each;
+  return first;
+}
+
+/* Or a program that is never idle would never see a timer fire. */
+static struct queue *overdue_timer(bool (*is_held)(const struct queue *queue)) {
+  int64_t waited = (int64_t)(in_flight->steps - in_flight->last_timer_step) - TIMER_STEPS_MIN;
+  struct queue *timer = waited >= 0 ? earliest_timer(is_held) : NULL;
+  return timer && timer->owner->due - in_flight->now <= waited * STEP_TIME ? timer : NULL;
+}
+
+struct queue *tb__pick_fairly(bool with_outside) {
+  struct queue *oldest = with_outside ? overdue_timer(NULL) : NULL;
+  if (oldest)
+    return oldest;
+  for (struct queue **each = in_flight->ready; each < in_flight->ready + in_flight->ready_count; each++)
+    if (!is_timed(*each) && (with_outside || (*each)->kind != QUEUE_OUTSIDE) &&
+        (!oldest || (*each)->first->batch < oldest->first->batch))
+      oldest = *each;
+  return oldest ? oldest : earliest_timer(NULL) ? earliest_timer(NULL) : in_flight->ready[0];
+}
+
 struct queue *tb__pick_recorded(bool (*is_held)(const struct queue *queue)) {
-  struct queue *best = NULL;
+  struct queue *best = in_flight->has_strayed ? overdue_timer(is_held) : NULL;
+  if (best)
+    return best;
   struct rank least = {0};
   for (size_t i = 0; i < in_flight->ready_count; i++) {
     if (is_held && is_held(in_flight->ready[i]))
@@ -188,18 +227,25 @@ static bool is_delayed(const struct queue *queue) {
 }
 
 /* A departure mostly holds a queue back, for a while or for as long as anything else can move. */
-static struct queue *pick_with_delays(void) {
+struct queue *tb__pick_departing(uint64_t chance) {
   struct queue *queue = tb__pick_recorded(is_delayed);
-  if (queue && is_at_point()) {
-    uint64_t kind = draw_below(8);
-    if (kind == 0)
-      return in_flight->ready[draw_below(in_flight->ready_count)];
-    queue->note = kind < 4 ? UINT64_MAX : in_flight->steps + 1 + draw_below(UINT64_C(4) << 2 * (kind - 4));
+  if (queue && chance) {
+    uint64_t kind = blend(chance, 0) % 8, draw = blend(chance, 1);
+    if (kind == 0) {
+      queue = in_flight->ready[draw % in_flight->ready_count];
+      in_flight->has_strayed |= is_timed(queue);
+      return queue;
+    }
+    queue->note = kind < 4 ? UINT64_MAX : in_flight->steps + 1 + draw % (UINT64_C(4) << 2 * (kind - 4));
     queue = tb__pick_recorded(is_delayed);
   }
   if (!queue)
     (queue = tb__pick_recorded(NULL))->note = 0;
   return queue;
+}
+
+static struct queue *pick_with_delays(void) {
+  return tb__pick_departing(is_at_point() ? 1 + draw_below(UINT64_MAX) : 0);
 }
 
 void tb__plan_delay(uint64_t choices) {

@@ -2,7 +2,7 @@
 #ifndef REPLAY_EXPLORE_STRATEGIES_H
 #define REPLAY_EXPLORE_STRATEGIES_H
 
-#include "replay/explore/report.h"
+#include "replay/delivery/report.h"
 
 /* Each sets the strategy's part of tb__plan, whose seed is set. `choices` is how many a run is likely to have. */
 void tb__plan_random(void);
@@ -16,7 +16,13 @@ void tb__plan_manual(struct reader options);
 /* The ready queue that is most in keeping with the recording, of those that `is_held`, unless NULL, does not pick. */
 struct queue *tb__pick_recorded(bool (*is_held)(const struct queue *queue));
 
-/* Keeps track of that, as a turn begins. */
+/* The same, unless `chance` is not 0: then it departs from that, in a way that the number decides. */
+struct queue *tb__pick_departing(uint64_t chance);
+
+/* The order in which things were sent, with timers in between as they fall due. It starves nothing. */
+struct queue *tb__pick_fairly(bool with_outside);
+
+/* Keeps track of the recorded order, as a turn begins. */
 void tb__note_recorded(struct explored_actor *explored, const struct envelope *envelope);
 
 #endif

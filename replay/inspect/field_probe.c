@@ -24,8 +24,7 @@ void tb__sought_read(struct reader *fields, struct sought *sought) {
   sought->value.text = tb__read_chars(fields, &sought->value.text_size);
 }
 
-/* A long double holds every 64-bit number exactly. */
-static bool as_number(const struct item *item, long double *number) {
+bool tb__item_as_number(const struct item *item, long double *number) {
   double real;
   memcpy(&real, &item->number, sizeof real);
   *number = item->kind == ITEM_DOUBLE ? (long double)real
@@ -34,10 +33,9 @@ static bool as_number(const struct item *item, long double *number) {
   return item->kind >= ITEM_BOOL && item->kind != ITEM_TEXT;
 }
 
-/* Against a text, the value counts as it was typed. */
-static enum order_bit order_of(const struct item *item, const struct item *value) {
+enum order_bit tb__item_order(const struct item *item, const struct item *value) {
   long double first, second;
-  if (as_number(item, &first) && as_number(value, &second))
+  if (tb__item_as_number(item, &first) && tb__item_as_number(value, &second))
     return first < second ? ORDER_LESS : first > second ? ORDER_GREATER : first == second ? ORDER_EQUAL : ORDER_UNLIKE;
   if (item->kind != ITEM_TEXT || value->kind == ITEM_NULL)
     return item->kind == value->kind ? ORDER_EQUAL : ORDER_UNLIKE;
@@ -53,14 +51,22 @@ struct field_probe {
   unsigned depth, matched;                /* how many groups are open, and how many of those are on the path */
   uint64_t places[INSPECT_DEPTH_MAX + 1]; /* in each open list, the next index + 1; in an object, 0 */
   pid_t fork;                             /* of an isolated look: 0 in the fork itself */
+  take_field_value *take;                 /* of CONDITION_VALUES, with the next two */
+  void *context;
+  uint64_t starred[INSPECT_DEPTH_MAX + 2]; /* by depth: a hash of what stars have stood for so far */
 };
 
 static void take_part(struct field_probe *probe, const struct item *item) {
   struct probe_result *result = &probe->result;
   result->has_field = true;
+  if (probe->sought->kind == CONDITION_VALUES) {
+    if (probe->depth + 1 == probe->sought->path_length)
+      probe->take(probe->context, probe->starred[probe->depth + 1], item);
+    return;
+  }
   if (probe->sought->kind == CONDITION_WHERE) {
-    result->value |=
-        probe->depth + 1 == probe->sought->path_length && order_of(item, &probe->sought->value) & probe->sought->orders;
+    result->value |= probe->depth + 1 == probe->sought->path_length &&
+                     tb__item_order(item, &probe->sought->value) & probe->sought->orders;
     return;
   }
   uint64_t hash =
@@ -79,6 +85,14 @@ static bool is_next_on_path(const struct field_probe *probe, const struct item *
   return tb__name_fits(probe->sought->path[probe->depth], place ? index : item->name);
 }
 
+static void note_step_on_path(struct field_probe *probe, const struct item *item) {
+  uint64_t before = probe->starred[probe->depth];
+  probe->starred[probe->depth + 1] =
+      strchr(probe->sought->path[probe->depth], '*')
+          ? XXH3_64bits_withSeed(item->name, strlen(item->name), blend(before, probe->places[probe->depth]))
+          : before;
+}
+
 static void take_item(void *context, const struct item *item) {
   struct field_probe *probe = context;
   if (item->kind == ITEM_END) {
@@ -87,6 +101,8 @@ static void take_item(void *context, const struct item *item) {
     return;
   }
   unsigned matched = probe->matched + is_next_on_path(probe, item);
+  if (probe->sought->kind == CONDITION_VALUES && matched > probe->matched)
+    note_step_on_path(probe, item);
   if (matched == probe->sought->path_length)
     take_part(probe, item);
   probe->places[probe->depth] += probe->places[probe->depth] > 0;
@@ -130,22 +146,35 @@ static struct probe_result look_isolated(struct field_probe *probe, const void *
   return probe->result.trouble ? probe->result : *seen;
 }
 
-struct probe_result tb__probe_field(const struct sought *sought, const struct actor *actor, bool isolated) {
+static struct probe_result run_probe(struct field_probe *probe, const struct sought *sought, const struct actor *actor,
+                                     bool isolated) {
   const void *hook =
       sought->kind == CONDITION_CHECK ? (const void *)actor->class->check : (const void *)actor->class->inspect;
-  struct field_probe probe; /* most of it need not be cleared */
-  probe.sought = sought;
-  probe.actor = actor;
-  probe.result = (struct probe_result){0};
-  probe.depth = probe.matched = probe.places[0] = 0;
+  probe->sought = sought;
+  probe->actor = actor;
+  probe->result = (struct probe_result){0};
+  probe->depth = probe->matched = probe->starred[0] = probe->places[0] = 0;
   if (!hook || isolated)
-    return hook ? look_isolated(&probe, hook) : probe.result;
+    return hook ? look_isolated(probe, hook) : probe->result;
   char saved[SAVED_BYTES_MAX];
   size_t size = smaller(actor->class->state_size, sizeof saved);
   if (size)
     memcpy(saved, actor->state, size);
-  probe.result.trouble = tb__guarded(hook, look_here, &probe);
+  probe->result.trouble = tb__guarded(hook, look_here, probe);
   if (size)
     memcpy(actor->state, saved, size);
-  return probe.result;
+  return probe->result;
+}
+
+struct probe_result tb__probe_field(const struct sought *sought, const struct actor *actor, bool isolated) {
+  struct field_probe probe; /* most of it need not be cleared */
+  return run_probe(&probe, sought, actor, isolated);
+}
+
+const char *tb__probe_values(const struct sought *sought, const struct actor *actor, take_field_value *take,
+                             void *context) {
+  struct field_probe probe;
+  probe.take = take;
+  probe.context = context;
+  return run_probe(&probe, sought, actor, false).trouble;
 }

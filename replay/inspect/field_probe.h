@@ -18,6 +18,18 @@ struct sought {
 
 void tb__sought_read(struct reader *fields, struct sought *sought);
 
+/* A long double holds every 64-bit number exactly. False for what is no number. */
+bool tb__item_as_number(const struct item *item, long double *number);
+
+/* Against a text, the value counts as it was typed. */
+enum order_bit tb__item_order(const struct item *item, const struct item *value);
+
+/* Gives each value of the field, with a hash of the names that the stars in its path stand for. Returns as tb__guarded
+ * does. The guard is installed. */
+typedef void take_field_value(void *context, uint64_t place, const struct item *item);
+const char *tb__probe_values(const struct sought *sought, const struct actor *actor, take_field_value *take,
+                             void *context);
+
 struct probe_result {
   uint64_t value;      /* 0: it does not hold, or there is no such field */
   bool has_field;      /* or a `check` */

@@ -35,6 +35,7 @@ enum control_kind {
   CONTROL_TRACE = 69,
   CONTROL_DIFFERENCE = 70,
   CONTROL_CALL = 71,
+  CONTROL_EVENT = 72,
   /* Answers. */
   CONTROL_HELLO = 96,
   CONTROL_DONE = 97,
@@ -61,6 +62,7 @@ enum open_flag {
   OPEN_POISONED = 1,      /* fill or move what the program must not depend on, and never wait after a difference */
   OPEN_OTHER_PROGRAM = 2, /* it is another build */
   OPEN_MAINS_OUTPUT = 4,  /* show what main printed before the snapshot at turn 1 */
+  OPEN_KEEP_FILES = 8,    /* keep a copy of the program's files, for free runs */
 };
 
 enum run_flag {
@@ -119,7 +121,32 @@ enum condition_kind {
   CONDITION_CHANGED = 1, /* the field changes */
   CONDITION_WHERE = 2,   /* the comparison comes to hold */
   CONDITION_CHECK = 3,   /* the check comes to fail */
+  CONDITION_VALUES = 4,  /* only inside an expression: the field's values */
 };
+
+/* An expression is stored in prefix order. Those from OP_NOT on have an operand, and those from OP_AND on have two. */
+enum expression_op {
+  OP_VALUE = 0,
+  OP_FIELD = 1,
+  OP_QUIET = 2,
+  OP_NOT = 3,
+  OP_SUM = 4,
+  OP_COUNT = 5,
+  OP_MIN = 6,
+  OP_MAX = 7,
+  OP_AND = 8,
+  OP_OR = 9,
+  OP_WHEN = 10,
+  OP_COMPARE = 11,
+  OP_ADD = 12,
+  OP_SUBTRACT = 13,
+  OPS,
+};
+#define EXPRESSION_FIELDS_MAX 32
+
+static inline bool is_function(enum expression_op op) {
+  return op >= OP_SUM && op <= OP_MAX;
+}
 
 /* A comparison is the set of outcomes for which it holds. */
 enum order_bit {
@@ -137,7 +164,34 @@ enum strategy {
   STRATEGY_BRUTE = 4,  /* dpor, without the reduction */
   STRATEGY_FOLLOW = 5, /* the recorded order, as far as can be */
   STRATEGY_MANUAL = 6,
+  STRATEGY_LEARN = 7,
   STRATEGIES,
+};
+
+/* The runs of STRATEGY_LEARN learn from the earlier ones whose seeds leave the same remainder by this. */
+#define LEARNING_LANES 4
+
+/* What a run can be the first to reach is hashed to one of so many numbers. The lowest are for pairs of messages. */
+#define FEATURES (UINT32_C(1) << 20)
+#define PAIR_FEATURES (UINT32_C(1) << 15)
+
+enum fault_kind {
+  FAULT_DISK = 1,
+  FAULT_NET = 2,
+  FAULT_CLOCK = 4,
+  FAULT_ACTOR = 8,
+  FAULT_CUSTOM = 16,
+};
+
+/* How a run departs from the recording. A hold has a number, which the two events after it refer to. */
+enum story_event {
+  STORY_FAULT = 0,
+  STORY_CHANCE = 1,   /* it draws random bytes of its own */
+  STORY_DROP = 2,     /* a message finds that its receiver has stopped */
+  STORY_HURRY = 3,    /* this turn comes from outside, and before its time */
+  STORY_HOLD = 4,     /* a step would have come now */
+  STORY_OVERTAKE = 5, /* this turn comes of the step that it waits for */
+  STORY_RELEASE = 6,  /* this turn comes of the held step itself */
 };
 
 enum try_flag {
@@ -145,6 +199,7 @@ enum try_flag {
   TRY_TAIL = 2,   /* let main go on after tb_run, to learn its exit code */
   TRY_TRACE = 4,  /* send the run, in CONTROL_TRACE */
   TRY_SHRINK = 8,
+  TRY_STORY = 16, /* send how it departs from the recording, in CONTROL_EVENT */
 };
 
 /* How a free run ended. */
@@ -159,6 +214,10 @@ enum verdict {
   VERDICT_EXITED = 6, /* with a code other than 0 */
   VERDICT_HUNG = 7,
   VERDICT_STALLED = 8, /* it went quiet, with a promise still awaited */
+  /* These come between two turns, where the program itself would have gone on. */
+  VERDICT_NOT_ALWAYS = 9,
+  VERDICT_NEVER = 10, /* --eventually did not come true */
+  VERDICT_SYSTEM_CHECK = 11,
   VERDICTS,
 };
 
@@ -169,6 +228,7 @@ enum verdict_flag {
   VERDICT_IN_CALL = 8,   /* it ended inside a `simulate` */
   VERDICT_SHRUNK = 16,
   VERDICT_IN_TAIL = 32, /* it went on in main, after tb_run */
+  VERDICT_JUDGED = 64,  /* --always came out true or false at least once */
 };
 
 /* The controller sends this to end a call of `inspect` or `check` that goes on for too long. */

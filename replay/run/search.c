@@ -1,7 +1,7 @@
 #include "replay/run/search.h"
 
 #include "replay/check/digests.h"
-#include "replay/inspect/field_probe.h"
+#include "replay/condition/expression.h"
 #include "replay/seal/guard.h"
 #include "replay/state/table.h"
 
@@ -12,12 +12,20 @@ struct memory {
   uint64_t actor, condition, value;
 };
 
+/* One that is on the whole system. */
+struct watched_expression {
+  struct expression *expression; /* NULL for any other condition */
+  bool holds, has_changed;
+};
+
 static struct {
   struct serial *serial;
   uint64_t flags, from, target;
   uint64_t turn; /* whose doing is being looked at */
   struct sought *conditions;
+  struct watched_expression *expressions;
   size_t count;
+  uint64_t last_actor;
   struct table *memories;
   struct actor **spawned; /* of the turn under way */
   size_t spawned_count;
@@ -37,7 +45,7 @@ static struct table_key key_of(const void *item) {
 }
 
 /* A turn that was suspended may end after a later one. */
-static void note_hit(size_t condition, const struct actor *actor) {
+static void note_hit(size_t condition, uint64_t actor) {
   bool is_better =
       search.flags & SEARCH_LAST ? search.turn > search.hit.turn : !search.hit.turn || search.turn < search.hit.turn;
   if (!is_better || search.turn < search.from || search.turn >= search.target ||
@@ -45,7 +53,7 @@ static void note_hit(size_t condition, const struct actor *actor) {
     return;
   search.hit.turn = search.turn;
   search.hit.condition = condition;
-  search.hit.actor = actor_id(actor);
+  search.hit.actor = actor;
   search.hit.already = !search.begun;
 }
 
@@ -61,7 +69,7 @@ static void look_again(struct memory *memory, const struct actor *actor) {
   if (result.trouble || result.value == memory->value)
     return;
   if (sought->kind == CONDITION_CHANGED ? search.begun : result.value)
-    note_hit(memory->condition, actor);
+    note_hit(memory->condition, actor_id(actor));
   memory->value = result.value;
 }
 
@@ -74,9 +82,49 @@ static bool is_midway(const struct actor *actor) {
   return false;
 }
 
-static void meet(const struct actor *actor) {
+static void update_members(const struct actor *actor, bool stops) {
+  for (struct watched_expression *each = search.expressions; each < search.expressions + search.count; each++)
+    if (each->expression)
+      each->has_changed |= stops ? tb__members_remove(&each->expression->members, actor_id(actor))
+                                 : tb__members_look_at(&each->expression->members, actor);
+}
+
+static bool has_mail(const struct actor *actor) {
+  return actor->hook_state || mailbox_first(&actor->mailbox);
+}
+
+static bool is_quiet(void) {
+  static const struct actor *busy; /* which it is likely to be still */
+  if (search.serial->suspended || search.serial->envelope || (busy && actor_id(busy) && has_mail(busy)))
+    return false;
+  EACH_ACTOR(actor) {
+    if (has_mail(busy = actor))
+      return false;
+  }
+  return true;
+}
+
+static void judge_expressions(void) {
   for (size_t i = 0; i < search.count; i++) {
-    if (!tb__filter_passes(search.conditions[i].actor, actor))
+    struct watched_expression *each = &search.expressions[i];
+    if (!each->expression || !(each->has_changed || each->expression->uses_quiet))
+      continue;
+    bool held = each->holds, quiet = each->expression->uses_quiet && is_quiet();
+    each->holds = tb__expression_judge(each->expression, quiet, NULL, 0).some_hold;
+    each->has_changed = false;
+    if (each->holds && !held)
+      note_hit(i, search.last_actor);
+    if (each->expression->members.trouble && !*search.trouble)
+      snprintf(search.trouble, sizeof search.trouble, "an actor's `inspect` %s at turn %" PRIu64,
+               each->expression->members.trouble, search.turn);
+  }
+}
+
+static void meet(const struct actor *actor) {
+  if (!is_midway(actor))
+    update_members(actor, false);
+  for (size_t i = 0; i < search.count; i++) {
+    if (search.expressions[i].expression || !tb__filter_passes(search.conditions[i].actor, actor))
       continue;
     search.saw_actor = true;
     if (search.conditions[i].kind == CONDITION_TURN)
@@ -95,6 +143,8 @@ static void note_spawn(struct actor *actor) {
 
 static void after_handler(struct worker *worker, const struct actor *actor) {
   search.turn = ((const struct replay_thread *)worker->hook_state)->turn;
+  search.last_actor = actor_id(actor);
+  update_members(actor, worker->stopping);
   for (size_t i = 0; i < search.count && search.memories; i++) {
     void **slot = table_slot(search.memories, (struct table_key){actor_id(actor), i}, key_of);
     struct memory *memory = *slot;
@@ -116,7 +166,7 @@ static void look_at_message(const struct serial *serial) {
     const struct sought *sought = &search.conditions[i];
     if (sought->kind == CONDITION_TURN && tb__filter_passes(sought->actor, serial->actor) &&
         (!*sought->message || tb__name_fits(sought->message, serial->envelope->message->name)))
-      note_hit(i, serial->actor);
+      note_hit(i, actor_id(serial->actor));
   }
 }
 
@@ -136,6 +186,8 @@ static void send_hit(bool exact) {
   for (size_t i = 0; i < COUNT(numbers); i++)
     tb__write_number(out, numbers[i]);
   tb__write_text(out, search.trouble);
+  for (size_t i = 0; i < search.count; i++)
+    tb__write_number(out, search.expressions[i].expression ? search.expressions[i].expression->members.seen : 0);
   tb__answer_send();
 }
 
@@ -149,6 +201,11 @@ void tb__search(struct serial *serial, struct reader *fields) {
   search.flags = tb__read_number(fields);
   for (uint64_t count = tb__read_number(fields); count && !fields->short_read; count--)
     tb__sought_read(fields, APPEND(search.conditions, search.count));
+  search.expressions = tb__allocate((search.count + 1) * sizeof *search.expressions);
+  for (size_t i = 0, size; i < search.count; i++) {
+    const char *code = tb__read_chars(fields, &size);
+    search.expressions[i] = (struct watched_expression){tb__expression_read(code, size), .has_changed = true};
+  }
   tb__guard_install(serial->status_page, NULL);
   serial->spawned = note_spawn;
   tb__serial_after_handlers(after_handler);
@@ -156,7 +213,8 @@ void tb__search(struct serial *serial, struct reader *fields) {
   EACH_ACTOR(actor) {
     meet(actor);
   }
-  for (search.begun = true; serial->turn < target && goes_on();) {
+  judge_expressions();
+  for (search.begun = true; serial->turn < target && goes_on(); judge_expressions()) {
     tb__serial_prepare(serial);
     look_at_message(serial);
     bool failed_check = serial->recorded.unfinished && serial_blame(serial) == BLAME_CHECK;
@@ -164,5 +222,6 @@ void tb__search(struct serial *serial, struct reader *fields) {
     (serial->recorded.unfinished && !failed_check ? tb__serial_skip : tb__serial_run)(serial);
   }
   tb__serial_finish_turns_before(serial, serial->turn);
+  judge_expressions();
   send_hit(exact);
 }

@@ -4,6 +4,7 @@
 #include "core/base/instruction.h"
 #include "core/memory/shared_mappings.h"
 #include "core/outside/objects.h"
+#include "core/run/monitor.h"
 #include "core/run/turn.h"
 #include "replay/check/digests.h"
 #include "replay/inspect/describe.h"
@@ -199,7 +200,7 @@ void tb__suspects_find(struct serial *serial, struct reader *fields) {
     tb__serial_prepare(serial);
     const tb_class *class = serial->actor->class;
     unsigned method = tb__method_search(class, serial->envelope->message);
-    if (method && !class->built_in_ && (!actor || actor == actor_id(serial->actor)))
+    if (is_own_method(method) && !class->built_in_ && (!actor || actor == actor_id(serial->actor)))
       set_breakpoint((uint8_t *)tb__method_code(class, method));
     (serial->recorded.unfinished ? tb__serial_skip : tb__serial_run)(serial);
   }

@@ -28,6 +28,7 @@ enum status clone_files_receive(int line, struct clone_files *files) {
     TRY(await_clone(line));
     if (!tb__note_receive_file(line, &note, 0, &files->fds[i]))
       return FAIL(STATUS_MACHINE, "the clone died before it could be dumped");
+    files->ledger = i == CLONE_MAPPINGS ? note.value : files->ledger;
   }
   if (files->fds[CLONE_MAPPINGS] < 0 || files->fds[CLONE_MEMORY] < 0)
     return FAIL(STATUS_MACHINE, "the clone cannot open its own files in /proc, or the recorder has too many open");

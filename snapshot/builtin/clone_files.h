@@ -5,9 +5,12 @@
 #include "core/base/status.h"
 #include "snapshot/program/offer.h"
 
+#include <sys/types.h>
+
 struct clone_files {
   int fds[CLONE_FILES_SENT];
   struct resume_point resume; /* zeros, for a library of format 1 */
+  off_t ledger;               /* the address of its ledger's files. An earlier library has something else there. */
 };
 #define AUTO_CLONE_FILES __attribute__((cleanup(clone_files_close))) struct clone_files
 #define NO_CLONE_FILES ((struct clone_files){{-1, -1, -1}})

@@ -71,9 +71,12 @@ static enum status put_page(void *context, size_t index, const uint8_t *page) {
 static enum status unpack_images(int recording, const struct snapshot_parts *parts, int folder) {
   const json_t *images = json_object_get(parts->document, "images");
   struct unpacking unpacking = {0};
+  size_t skipped = snapshot_image(parts, USED_FILES_IMAGE) == json_array_get(images, 0);
+  size_t first_page = skipped ? snapshot_image_pages(parts, json_array_get(images, 0)).count : 0;
+  struct page_list pages = {parts->list.places + first_page, parts->list.count - first_page};
   enum status status = STATUS_OK;
-  for (uint64_t end = 0; unpacking.count < json_array_size(images) && status == STATUS_OK;) {
-    const json_t *image = json_array_get(images, unpacking.count);
+  for (uint64_t end = 0; skipped + unpacking.count < json_array_size(images) && status == STATUS_OK;) {
+    const json_t *image = json_array_get(images, skipped + unpacking.count);
     int fd = openat(folder, json_text(image, "name"), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
     unpacking.images[unpacking.count++] =
         (struct image){fd, json_count(image, "size"), end += snapshot_image_pages(parts, image).count};
@@ -81,7 +84,7 @@ static enum status unpack_images(int recording, const struct snapshot_parts *par
       status = no_memory_for_images();
   }
   if (status == STATUS_OK)
-    status = pages_each(recording, &parts->list, put_page, &unpacking);
+    status = pages_each(recording, &pages, put_page, &unpacking);
   while (unpacking.count)
     tb__close_at(&unpacking.images[--unpacking.count].fd);
   return status;

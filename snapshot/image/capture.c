@@ -46,6 +46,7 @@ static enum status dump(struct capture *capture, struct image_writer *writer, js
   AUTO_CLONE_FILES files = NO_CLONE_FILES;
   AUTO_MEMORY_MAP map = {0};
   TRY(await_clone(capture, &files));
+  used_files_store(&files, &capture->used_files, writer, document); /* first, while they have changed least */
   TRY(memory_map_of_clone(&files, &map));
   if (!capture->leaves_files)
     TRY(store_files(capture, &map, writer, json_object_get(document, "files")));

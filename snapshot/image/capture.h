@@ -4,7 +4,7 @@
 #define SNAPSHOT_IMAGE_CAPTURE_H
 
 #include "snapshot/criu/criu.h"
-#include "snapshot/store/snapshot.h"
+#include "snapshot/image/used_files.h"
 #include "snapshot/store/space.h"
 
 struct capture {
@@ -15,7 +15,8 @@ struct capture {
   int line; /* to the clone, which a library of format 1 does not have; it may be closed meanwhile */
   struct snapshot snapshot;
   bool leaves_files; /* where they are, for a snapshot that is only a test */
-  uint64_t wanted;   /* set if the size bound was in the way: what the snapshot would have added */
+  struct file_choice used_files;
+  uint64_t wanted; /* set if the size bound was in the way: what the snapshot would have added */
 };
 
 /* It takes a while. What a failure leaves, no snapshot names, so a sweep removes it. */

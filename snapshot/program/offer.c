@@ -2,6 +2,7 @@
 
 #include "core/base/arch.h"
 #include "tracer/format/buffers.h"
+#include "tracer/format/ledger.h"
 
 #include <fcntl.h>
 #include <sys/socket.h>
@@ -22,7 +23,8 @@ bool tb__offer_memory(int line, const struct resume_point *point) {
                                       [CLONE_MEMORY] = "/proc/self/mem"};
   for (size_t i = 0; i < COUNT(paths); i++) {
     AUTO_CLOSE int fd = open(paths[i], O_RDONLY);
-    if (!tb__note_send_file(line, NOTE_CLONE_FILE, 0, (int64_t)(uintptr_t)point, fd, 0))
+    const void *address = i == CLONE_MAPPINGS ? (const void *)&tb__ledger.known : point;
+    if (!tb__note_send_file(line, NOTE_CLONE_FILE, 0, (int64_t)(uintptr_t)address, fd, 0))
       return false;
   }
   return TRUSTED(read, line, (long)&(char){0}, 1) == 1;

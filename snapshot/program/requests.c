@@ -10,6 +10,7 @@
 #include "snapshot/program/clone.h"
 #include "snapshot/program/unbind.h"
 #include "tracer/format/digest.h"
+#include "tracer/program/file_use.h"
 #include "tracer/program/tracing.h"
 
 #include <sys/prctl.h>
@@ -33,11 +34,15 @@ static struct clone clone_with_digest(enum digest_time time, enum clone_purpose 
                     (order.buffers_fd >= 0 && tb__any_actor_inspects() && !obstacle() && tb__tracing_has_descriptors());
   if (needs_fork) {
     tb__shared_memory_copy();
+    if (purpose != CLONE_FOR_DIGEST)
+      tb__file_use_measure(purpose == CLONE_AT_START);
     clone = tb__clone((struct clone_order){purpose, tb__tracing.buffers->clones_for_criu, tb__tracing.recorder,
                                            tb__tracing.socket, order});
     if (clone.controller >= 0)
       return clone;
     tb__shared_memory_drop_copies();
+    if (purpose == CLONE_AT_START)
+      tb__file_use_drop_copies();
   }
   if (clone.pid <= 0)
     tb__digest_here(&order);

@@ -7,6 +7,7 @@
 #define SNAPSHOT_RECORDER_RUN_H
 
 #include "snapshot/criu/criu.h"
+#include "snapshot/image/used_files.h"
 #include "snapshot/recorder/auditor.h"
 #include "snapshot/recording/retention.h"
 #include "snapshot/system/observer.h"
@@ -20,6 +21,7 @@ struct record_request {
   int64_t snapshot_period; /* in nanoseconds; 0: none */
   int64_t keep;            /* in nanoseconds */
   uint64_t max_size;
+  struct file_choice used_files;
   uint64_t rotate; /* how many earlier recordings to keep beside the folder; 0: there may be none in it */
   bool checksums, chaos;
   bool drops_passing;  /* the caller will remove a run that exits with 0, so that needs no finishing */

@@ -182,7 +182,8 @@ static struct waiting_clone clone_of(struct snapshotter *snapshotter, const stru
                        for_criu ? &run->criu : NULL,
                        note->pid,
                        snapshotter->early_clone == note->pid ? take_fd(&snapshotter->early_line) : -1,
-                       {turn, tb__clock(CLOCK_REALTIME), note->value}});
+                       {turn, tb__clock(CLOCK_REALTIME), note->value},
+                       .used_files = run->request->used_files});
 }
 
 /* If the snapshot before the first turn fails, replays start the program anew. Whatever was in the way is told of at

@@ -7,6 +7,9 @@
 
 #define IMAGES_MAX 512
 
+/* If there is this image, it is the first. It is for free runs, and no restore needs it. */
+#define USED_FILES_IMAGE "used-files"
+
 /* What dumped the clone. */
 enum snapshot_kind {
   KIND_CRIU,

@@ -39,6 +39,14 @@ void controller_close(struct controller *controller) {
   recording_close(&controller->recording);
 }
 
+void controller_keep_files(struct controller *controller) {
+  if (controller->setting.keeps_files)
+    return;
+  controller->setting.keeps_files = true;
+  replay_close(&controller->replay);
+  checkpoints_clear(&controller->checkpoints);
+}
+
 void controller_forget(struct controller *controller) {
   controller->replay = (struct replay){0};
   controller->setting.filter = difference_filter_open();

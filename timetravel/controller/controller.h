@@ -27,6 +27,9 @@ void controller_close(struct controller *controller);
 /* In a fork of the controller's process: leaves all replays to the parent, and keeps no checkpoints. */
 void controller_forget(struct controller *controller);
 
+/* From now on, its replays keep a copy of the program's files. Those that do not are closed. */
+void controller_keep_files(struct controller *controller);
+
 /* Where the epoch with that turn starts: at a snapshot, or at 1. */
 uint64_t controller_base(const struct controller *controller, uint64_t turn);
 

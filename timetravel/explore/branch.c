@@ -22,6 +22,7 @@ struct branching {
   bool failed;
   const struct recording *parent;
   const struct result_of_run *result;
+  const struct scenario *scenario;
   uint64_t turn;
   int folder;
   const char *parents_path; /* for symbolic links; otherwise NULL */
@@ -152,7 +153,7 @@ static enum status cut_segment(struct branching *branching, struct encoder *enco
 }
 
 static bool has_ended(const struct result_of_run *result) {
-  return result->verdict == VERDICT_PASSED || is_failure(result->verdict);
+  return result->verdict == VERDICT_PASSED || (is_failure(result->verdict) && !breaks_property(result->verdict));
 }
 
 static struct mark last_mark(const struct branching *branching) {
@@ -194,19 +195,30 @@ static enum status write_trace(struct branching *branching, struct encoder *enco
   return branching->failed ? FAIL(STATUS_MACHINE, "cannot write the branch's trace: %m") : STATUS_OK;
 }
 
+static json_t *describe_branch(const struct branching *branching, const char *words) {
+  const struct result_of_run *result = branching->result;
+  const struct scenario *scenario = branching->scenario;
+  const json_t *earlier = json_object_get(branching->parent->manifest, "branch");
+  AUTO_FREE char *parent = realpath(branching->parent->path, NULL);
+  uint64_t first_turn = earlier ? smaller(json_count(earlier, "first_turn"), branching->turn) : branching->turn;
+  return json_pack("{sosIsIsssbso*so*so*sbsO*}", "parent", text_to_json(parent ? parent : branching->parent->path),
+                   "turn", (json_int_t)branching->turn, "first_turn", (json_int_t)first_turn, "strategy",
+                   strategy_name(result->plan.strategy), "finished_main", (result->flags & VERDICT_IN_TAIL) != 0,
+                   "failure", is_failure(result->verdict) ? text_to_json(words) : NULL, "always",
+                   scenario->always.size ? text_to_json(scenario->always.text) : NULL, "eventually",
+                   scenario->eventually.size ? text_to_json(scenario->eventually.text) : NULL, "shrunk",
+                   (result->flags & VERDICT_SHRUNK) != 0, "story", result->story);
+}
+
 static enum status write_manifest(const struct branching *branching) {
   const struct result_of_run *result = branching->result;
   json_auto_t *manifest = json_deep_copy(branching->parent->manifest);
-  AUTO_FREE char *words = result_in_words(result, false), *parent = realpath(branching->parent->path, NULL);
+  AUTO_FREE char *words = result_in_words(result, branching->scenario, false);
   AUTO_FREE char *reason =
       tb__format("%s%s", result->verdict == VERDICT_LEFT ? "the run left its parent: " : "", words);
   json_object_del(manifest, "ending");
   json_object_del(manifest, "hotline");
-  json_object_set_new(manifest, "branch",
-                      json_pack("{sosIsssbso*}", "parent", text_to_json(parent ? parent : branching->parent->path),
-                                "turn", (json_int_t)branching->turn, "strategy", strategy_name(result->plan.strategy),
-                                "finished_main", (result->flags & VERDICT_IN_TAIL) != 0, "failure",
-                                is_failure(result->verdict) ? text_to_json(words) : NULL));
+  json_object_set_new(manifest, "branch", describe_branch(branching, words));
   manifest_drop_gaps(manifest, branching->turn, UINT64_MAX);
   if (has_ended(result))
     manifest_set_ending(manifest, result->wait_status);
@@ -223,6 +235,7 @@ static enum status fill(const struct start_point *start_point, const struct resu
                                 false,
                                 start_point->setting.recording,
                                 result,
+                                start_point->limits.scenario,
                                 start_point->turn,
                                 folder,
                                 parents_path};

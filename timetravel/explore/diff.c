@@ -1,5 +1,7 @@
 #include "timetravel/explore/diff.h"
 
+#include "timetravel/explore/causes.h"
+
 /* The first may have got round to a message much later. */
 #define EXTRA_TURNS 2000
 #define LAST_TURNS 6
@@ -10,11 +12,13 @@
 #define ALIKE "alike"
 #define LATER "later"
 
-static enum status list_turns(struct controller *controller, uint64_t from, uint64_t count, json_t *turns) {
+static enum status list_turns(struct controller *controller, uint64_t from, uint64_t count, json_t *turns,
+                              struct writer *links) {
   if (from > recording_span(&controller->recording, from)->last_turn)
     return STATUS_OK;
   TRY(controller_goto(controller, from));
-  return replay_run(&controller->replay, &(struct move){.target = from + count, .log = gather_turn, .context = turns});
+  return replay_run(&controller->replay,
+                    &(struct move){.target = from + count, .log = gather_turn, .context = turns, .causes = links});
 }
 
 static uint64_t actor_of(const json_t *turn) {
@@ -88,8 +92,11 @@ enum status diff_recordings(struct controller *first, struct controller *second,
   from = larger(from, larger(one->first_turn, other->first_turn));
 
   json_auto_t *firsts = json_array(), *seconds = json_array(), *heads = json_object(), *reorderings = json_array();
-  TRY(list_turns(second, from, DIFF_TURNS_MAX, seconds));
-  TRY(list_turns(first, from, 2 * json_array_size(seconds) + EXTRA_TURNS, firsts));
+  struct writer links = {0};
+  enum status status = list_turns(second, from, DIFF_TURNS_MAX, seconds, &links);
+  AUTO_FREE uint8_t *link_bytes = links.data;
+  TRY(status);
+  TRY(list_turns(first, from, 2 * json_array_size(seconds) + EXTRA_TURNS, firsts, NULL));
   link_turns(firsts, heads);
   size_t index;
   json_t *each;
@@ -101,7 +108,11 @@ enum status diff_recordings(struct controller *first, struct controller *second,
     for (const char *const *key = (const char *const[]){NEXT, ALIKE, LATER, NULL}; *key; key++)
       json_object_del(before, *key);
   }
-  *diff = json_pack("{sIsIsOso}", "from", (json_int_t)from, "to", (json_int_t)(from + json_array_size(seconds) - 1),
-                    "reorderings", reorderings, "last_turns", last_turns_of_last_actor(seconds));
+  const json_t *branch = branch_turn(other) >= from ? json_object_get(other->manifest, "branch") : NULL;
+  *diff = json_pack("{sIsIsOsososb}", "from", (json_int_t)from, "to", (json_int_t)(from + json_array_size(seconds) - 1),
+                    "reorderings", reorderings, "last_turns", last_turns_of_last_actor(seconds), "causes",
+                    find_causes(json_object_get(branch, "story"), reorderings, seconds,
+                                (struct reader){link_bytes, link_bytes + links.size}),
+                    "shrunk", json_is_true(json_object_get(branch, "shrunk")));
   return STATUS_OK;
 }

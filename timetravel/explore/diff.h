@@ -7,9 +7,9 @@
 /* Of the second recording's turns, at most this many are compared. */
 #define DIFF_TURNS_MAX 50000
 
-/* Gives {"from", "to", "reorderings", "last_turns"}; those are of the second's last actor. A reordering is {"took",
- * "before", "later"}: a turn of the second; the turn that came in its place in the first; and the number that that one
- * has in the second, or null. */
+/* Gives {"from", "to", "reorderings", "last_turns", "causes", "shrunk"}. The last turns are of the second's last actor,
+ * and causes.h describes the causes. A reordering is {"took", "before", "later"}: a turn of the second; the turn that
+ * came in its place in the first; and the number that that one has in the second, or null. */
 enum status diff_recordings(struct controller *first, struct controller *second, json_t **diff);
 
 #endif

@@ -9,6 +9,9 @@
 #define DPOR_PERIOD 4
 #define DPOR_BATCHES 64
 
+/* With faults, dpor has none, and so many batches in DPOR_PERIOD are of the strategy that learns. */
+#define LEARNING_BATCHES 2
+
 #define PROGRESS_PERIOD (200 * MILLISECOND)
 
 struct explorer {
@@ -24,6 +27,8 @@ void tally_free(struct tally *tally) {
   json_decref(tally->causes);
   json_decref(tally->departures);
   free(tally->left_after);
+  free(tally->features);
+  free(tally->discoveries);
   result_free(&tally->first_failure);
 }
 
@@ -31,17 +36,33 @@ static bool is_systematic(enum strategy strategy) {
   return strategy == STRATEGY_DPOR || strategy == STRATEGY_BRUTE;
 }
 
-static struct attempt_plan plan_of_run(const struct exploration *plan, uint64_t run) {
-  uint64_t seed = blend(plan->seed, run * plan->shards + plan->shard), batch = run / BATCH_RUNS;
+static enum strategy strategy_of_run(const struct explorer *explorer, uint64_t batch, uint64_t seed) {
+  const struct exploration *plan = explorer->plan;
   if (plan->strategy != STRATEGY_MIXED)
-    return (struct attempt_plan){plan->strategy, seed};
+    return plan->strategy;
+  if (explorer->start_point->limits.scenario->faults)
+    return batch % DPOR_PERIOD < LEARNING_BATCHES ? STRATEGY_LEARN
+           : blend(seed, 1) % 2                   ? STRATEGY_FOLLOW
+                                                  : blend(seed, 0) % (STRATEGY_DELAY + 1);
   bool for_dpor = plan->shards == 1 && batch % DPOR_PERIOD == DPOR_PERIOD - 1 && batch / DPOR_PERIOD < DPOR_BATCHES;
-  return (struct attempt_plan){for_dpor ? STRATEGY_DPOR : blend(seed, 0) % (STRATEGY_DELAY + 1), seed};
+  return for_dpor ? STRATEGY_DPOR : blend(seed, 0) % (STRATEGY_DELAY + 1);
+}
+
+/* The runs of one batch learn in one lane, which its seeds name. */
+static struct attempt_plan plan_of_run(const struct explorer *explorer, uint64_t run) {
+  const struct exploration *plan = explorer->plan;
+  uint64_t seed = blend(plan->seed, run * plan->shards + plan->shard), batch = run / BATCH_RUNS;
+  enum strategy strategy = strategy_of_run(explorer, batch, seed);
+  uint64_t lane = (batch + batch / DPOR_PERIOD * LEARNING_BATCHES) % LEARNING_LANES;
+  return (struct attempt_plan){strategy, strategy == STRATEGY_LEARN ? seed - seed % LEARNING_LANES + lane : seed};
 }
 
 static struct replay *job_of(const struct explorer *explorer, uint64_t batch) {
-  bool for_dpor = is_systematic(plan_of_run(explorer->plan, batch * BATCH_RUNS).strategy);
-  return &explorer->jobs[(for_dpor ? DPOR_PERIOD - 1 : batch) % larger(explorer->job_count, 1)];
+  struct attempt_plan first = plan_of_run(explorer, batch * BATCH_RUNS);
+  uint64_t place = is_systematic(first.strategy)      ? DPOR_PERIOD - 1
+                   : first.strategy == STRATEGY_LEARN ? first.seed % LEARNING_LANES
+                                                      : batch;
+  return &explorer->jobs[place % larger(explorer->job_count, 1)];
 }
 
 static void send_batch(const struct explorer *explorer, uint64_t batch) {
@@ -50,15 +71,16 @@ static void send_batch(const struct explorer *explorer, uint64_t batch) {
   struct replay *job = job_of(explorer, batch);
   struct writer *out = begin_try(explorer->start_point, job, CONTROL_TRY, explorer->plan->show_output ? TRY_OUTPUT : 0);
   for (uint64_t run = batch * BATCH_RUNS; run < smaller((batch + 1) * BATCH_RUNS, explorer->run_count); run++) {
-    struct attempt_plan plan = plan_of_run(explorer->plan, run);
+    struct attempt_plan plan = plan_of_run(explorer, run);
     tb__write_number(out, plan.strategy);
     tb__write_number(out, plan.seed);
   }
   tb__channel_send(&job->channel, NULL);
 }
 
-static void count_under(json_t *groups, const struct result_of_run *result, uint64_t run) {
-  AUTO_FREE char *words = result_in_words(result, true);
+static void count_under(const struct explorer *explorer, json_t *groups, const struct result_of_run *result) {
+  uint64_t run = explorer->tally->runs;
+  AUTO_FREE char *words = result_in_words(result, explorer->start_point->limits.scenario, true);
   json_auto_t *key = text_to_json(words);
   json_t *group = json_object_get(groups, json_string_value(key));
   if (!group)
@@ -68,15 +90,38 @@ static void count_under(json_t *groups, const struct result_of_run *result, uint
   json_object_set_new(group, "count", json_integer((json_int_t)json_count(group, "count") + 1));
 }
 
+static void count_findings(struct tally *tally, const struct result_of_run *result) {
+  tally->faults += result->fault_count;
+  tally->has_judged |= result->flags & VERDICT_JUDGED;
+  for (size_t i = 0; i < COUNT(tally->fields_seen); i++)
+    tally->fields_seen[i] |= result->fields_seen[i];
+  for (struct reader finds = {result->finds.data, result->finds.data + result->finds.size}; finds.at < finds.end;) {
+    uint64_t feature = tb__read_number(&finds) % FEATURES;
+    if (!(tally->features[feature / 8] >> feature % 8 & 1))
+      *APPEND(tally->discoveries, tally->discovery_count) = (struct discovery){tally->runs, feature >= PAIR_FEATURES};
+    tally->features[feature / 8] |= (uint8_t)(1 << feature % 8);
+  }
+}
+
+struct novelty tally_novelty(const struct tally *tally) {
+  struct novelty novelty = {(tally->runs + 9) / 10};
+  for (const struct discovery *each = tally->discoveries; each < tally->discoveries + tally->discovery_count; each++) {
+    ++*(each->is_state ? &novelty.states : &novelty.pairs);
+    *(each->is_state ? &novelty.new_states : &novelty.new_pairs) += each->run > tally->runs - novelty.runs;
+  }
+  return novelty;
+}
+
 /* Returns whether to go on. In the mix, other strategies may yet draw other random bytes than dpor has. */
 static bool count_run(struct explorer *explorer, struct result_of_run *result) {
   struct tally *tally = explorer->tally;
   tally->runs++;
   tally->turns += result->turns;
+  count_findings(tally, result);
   tally->by_chance |= result->flags & VERDICT_BY_CHANCE;
   explorer->dpor_was_bounded |= is_systematic(result->plan.strategy) && result->verdict == VERDICT_BOUNDED;
   if (result->verdict == VERDICT_LEFT) {
-    count_under(tally->departures, result, tally->runs);
+    count_under(explorer, tally->departures, result);
     *APPEND(tally->left_after, tally->verdicts[VERDICT_LEFT]) = result->turns;
   } else {
     tally->verdicts[result->verdict]++;
@@ -85,7 +130,7 @@ static bool count_run(struct explorer *explorer, struct result_of_run *result) {
   tally->exhausted = tally->tried_all && !explorer->dpor_was_bounded &&
                      (explorer->plan->strategy != STRATEGY_MIXED || !tally->by_chance);
   if (is_failure(result->verdict))
-    count_under(tally->causes, result, tally->runs);
+    count_under(explorer, tally->causes, result);
   if (is_failure(result->verdict) && !tally->failures++) {
     tally->first_failure = *result;
     *result = (struct result_of_run){0};
@@ -110,7 +155,7 @@ static enum status do_runs(struct explorer *explorer) {
     send_batch(explorer, batch);
   int64_t shown_at = tb__clock(CLOCK_MONOTONIC);
   for (uint64_t run = 0; run < explorer->run_count; run++) {
-    AUTO_RESULT result = {.plan = plan_of_run(explorer->plan, run)};
+    AUTO_RESULT result = {.plan = plan_of_run(explorer, run)};
     TRY(take_result(job_of(explorer, run / BATCH_RUNS), &result));
     if (!count_run(explorer, &result))
       break;
@@ -126,12 +171,14 @@ static enum status do_runs(struct explorer *explorer) {
 
 enum status explore(struct start_point *start_point, const struct exploration *exploration, struct tally *tally) {
   struct explorer explorer = {exploration, start_point, tally};
+  if (exploration->strategy == STRATEGY_LEARN && !start_point->can_learn)
+    return FAIL(STATUS_USAGE, TOO_OLD "the strategy learn");
   explorer.run_count =
       exploration->runs / exploration->shards + (exploration->shard < exploration->runs % exploration->shards);
   explorer.job_count =
       is_systematic(exploration->strategy) ? 1 : smaller(exploration->jobs, explorer.run_count / BATCH_RUNS + 1);
   AUTO_FREE struct replay *jobs = explorer.jobs = tb__allocate(explorer.job_count * sizeof *jobs);
-  *tally = (struct tally){.causes = json_object(), .departures = json_object()};
+  *tally = (struct tally){.causes = json_object(), .departures = json_object(), .features = tb__allocate(FEATURES / 8)};
   enum status status = do_runs(&explorer);
   start_point->setting.observer->progress(NULL, 0, 0);
   for (uint64_t i = 0; i < explorer.job_count; i++)

@@ -24,10 +24,28 @@ struct tally {
   json_t *causes;       /* of failures, by their words: {"count", "run", "strategy"} */
   json_t *departures;   /* why runs left the recording, by their words: {"count"} */
   uint64_t *left_after; /* the turns of each run that did */
+  uint64_t faults;
+  uint64_t fields_seen[2];
+  bool has_judged;   /* --always, in some run */
+  uint8_t *features; /* a bit for each that has been reached */
+  struct discovery {
+    uint64_t run;
+    bool is_state; /* and not a pair of messages */
+  } * discoveries;
+  size_t discovery_count;
   struct result_of_run first_failure;
 };
 #define AUTO_TALLY __attribute__((cleanup(tally_free))) struct tally
 void tally_free(struct tally *tally);
+
+struct novelty {
+  uint64_t runs;          /* the last tenth */
+  uint64_t pairs, states; /* in all runs */
+  uint64_t new_pairs, new_states;
+};
+
+/* How much the last runs have found that none before them had. */
+struct novelty tally_novelty(const struct tally *tally);
 
 /* If it is interrupted, the tally holds for the runs until then. */
 enum status explore(struct start_point *start_point, const struct exploration *exploration, struct tally *tally);

@@ -123,7 +123,7 @@ static enum status read_search(const struct question *question, struct condition
     return FAIL(STATUS_USAGE, "no message has so long a name");
   if (condition->kind == CONDITION_TURN)
     strcpy(condition->message, text); /* NOLINT(clang-analyzer-security.insecureAPI.strcpy): it fits */
-  return *actor ? parse_actor_name(actor, &condition->actor) : STATUS_OK;
+  return *actor ? parse_actor_name(actor, &condition->field.actor) : STATUS_OK;
 }
 
 /* Fails with STATUS_USAGE if the search names what no actor has at this turn. */
@@ -132,8 +132,8 @@ static enum status require_names(struct controller *controller, uint64_t turn, c
   TRY(controller_goto(controller, turn));
   if (condition->kind != CONDITION_TURN)
     return require_field(&controller->replay, condition);
-  if (condition->actor.id || *condition->actor.name)
-    TRY(require_actor(&controller->replay, &condition->actor));
+  if (condition->field.actor.id || *condition->field.actor.name)
+    TRY(require_actor(&controller->replay, &condition->field.actor));
   if (!*condition->message)
     return STATUS_OK;
   TRY(names_gather(&controller->replay, &names));

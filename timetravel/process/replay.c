@@ -163,6 +163,10 @@ enum status replay_ask(struct replay *replay, struct record *record) {
   return ask_with(replay, NULL, record);
 }
 
+enum status replay_ask_with_file(struct replay *replay, int fd, struct record *record) {
+  return ask_with(replay, fd < 0 ? NULL : (int[CONTROL_FDS]){fd, fd, fd, fd}, record);
+}
+
 static enum status make_status_page(struct replay *replay, int *page) {
   *page = memfd_create("turnback status page", MFD_CLOEXEC);
   void *status_page = *page < 0 || ftruncate(*page, sizeof(struct status_page)) != 0
@@ -179,7 +183,8 @@ static void write_open(struct replay *replay, unsigned flags) {
   struct writer *out = replay_begin(replay, CONTROL_OPEN);
   tb__write_number(out, replay->turn);
   tb__write_number(out, replay->last_turn);
-  tb__write_number(out, flags | (replay->setting->program ? OPEN_OTHER_PROGRAM : 0));
+  tb__write_number(out, flags | (replay->setting->program ? OPEN_OTHER_PROGRAM : 0) |
+                            (replay->setting->keeps_files ? OPEN_KEEP_FILES : 0));
   tb__write_number(out, json_count(json_object_get(manifest, "branch"), "turn"));
   tb__write_number(out, json_array_size(mapped));
   for (size_t i = 0; i < json_array_size(mapped); i++) {
@@ -187,6 +192,8 @@ static void write_open(struct replay *replay, unsigned flags) {
     tb__write_number(out, mapped_key(json_array_get(mapped, i)));
     tb__write_text(out, path);
   }
+  AUTO_FREE char *folder = bytes_from_json(json_object_get(manifest, "folder"));
+  tb__write_text(out, folder);
 }
 
 /* The kernel gives the sender's id as it is in this namespace. 0 if the peer is gone. */

@@ -20,6 +20,7 @@ struct setting {
   bool in_background;         /* it is an audit, at the lowest priority */
   bool avoids_start_snapshot; /* it does not restore here */
   bool told_of_processor;
+  bool keeps_files; /* each replay keeps a copy of the program's files, for free runs */
   int64_t
       deadline; /* a wait is interrupted then: by the monotonic clock, or in the background by processor time; or 0 */
   struct difference_filter *filter;
@@ -78,6 +79,7 @@ struct record {
 /* Sends the command, and takes the first record that comes back; then the next. After a failure, the replay is of no
  * more use. */
 enum status replay_ask(struct replay *replay, struct record *record);
+enum status replay_ask_with_file(struct replay *replay, int fd, struct record *record); /* which may be -1 */
 enum status replay_take(struct replay *replay, struct record *record);
 
 /* At the end of a run that ended by itself: lets a root's tb_run return, and waits until the program is gone. */

@@ -2,27 +2,21 @@
 #ifndef TIMETRAVEL_QUERY_CONDITION_H
 #define TIMETRAVEL_QUERY_CONDITION_H
 
-#include "core/actor/inspect.h"
-#include "replay/protocol/control.h"
-#include "timetravel/syntax/turn_name.h"
-
-#define CONDITION_TEXT_MAX 1024
+#include "timetravel/query/expression.h"
 
 struct condition {
   enum condition_kind kind;
-  struct actor_name actor;
+  struct field_path field;
   char message[256];
-  char path[CONDITION_TEXT_MAX + 1]; /* its parts, with a zero after each */
-  unsigned path_length;
   unsigned orders;
-  enum item_kind value_kind;
-  uint64_t value;
-  char value_text[CONDITION_TEXT_MAX + 1];
+  struct constant value;
+  struct compiled_expression expression; /* if it has a size, it takes the place of all that */
+  bool has_plain_reading;                /* which an engine that knows no expressions may go by */
 };
 
-/* ACTOR or ACTOR.FIELD gives CONDITION_CHANGED; with a comparison after it, CONDITION_WHERE. */
+/* ACTOR or ACTOR.FIELD gives CONDITION_CHANGED; with a comparison after it, or an expression, CONDITION_WHERE. */
 enum status parse_condition(const char *text, struct condition *condition);
 
-void write_condition(struct writer *out, const struct condition *condition);
+void write_conditions(struct writer *out, const struct condition *conditions, size_t count);
 
 #endif

@@ -3,6 +3,8 @@ command_sources += files(
   'changes.c',
   'condition.c',
   'export.c',
+  'expression.c',
+  'field.c',
   'names.c',
   'search.c',
   'summary.c',

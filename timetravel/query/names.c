@@ -16,13 +16,13 @@ void names_free(struct names *names) {
 
 static enum status named_fields(struct replay *replay, const struct condition *condition, json_t *fields) {
   AUTO_STATES states = states_new();
-  TRY(replay_state(replay, &condition->actor, &states));
+  TRY(replay_state(replay, &condition->field.actor, &states));
   add_named_fields(&states, condition, fields);
   return STATUS_OK;
 }
 
 static enum status gather_fields(struct replay *replay, const struct actor_name *actor, json_t *fields) {
-  struct condition all = {.actor = *actor};
+  struct condition all = {.field.actor = *actor};
   return named_fields(replay, &all, fields);
 }
 
@@ -117,18 +117,18 @@ void add_named_fields(const struct actor_states *states, const struct condition 
   const char *name;
   json_t *state;
   json_object_foreach(named, name, state)
-    add_named(fields, name, state, condition->path, condition->path_length);
+    add_named(fields, name, state, condition->field.path, condition->field.path_length);
 }
 
 /* Without their actors' names, which are not what was mistyped. */
 static enum status unknown_field(const struct condition *condition, json_t *fields) {
   json_auto_t *bare = json_object();
-  AUTO_FREE char *wanted = tb__format("%s", condition->path);
+  AUTO_FREE char *wanted = tb__format("%s", condition->field.path);
   for (void *at = json_object_iter(fields); at; at = json_object_iter_next(fields, at))
     if (strchr(json_object_iter_key(at), '.'))
       json_object_set_new(bare, strchr(json_object_iter_key(at), '.') + 1, json_true());
-  const char *part = condition->path;
-  for (unsigned i = 1; i < condition->path_length; i++) {
+  const char *part = condition->field.path;
+  for (unsigned i = 1; i < condition->field.path_length; i++) {
     char *longer = tb__format("%s.%s", wanted, part += strlen(part) + 1);
     free(wanted);
     wanted = longer;
@@ -140,10 +140,12 @@ static enum status unknown_field(const struct condition *condition, json_t *fiel
 
 enum status require_field(struct replay *replay, const struct condition *condition) {
   json_auto_t *fields = json_object();
-  TRY(require_actor(replay, &condition->actor));
+  if (condition->expression.size)
+    return STATUS_OK;
+  TRY(require_actor(replay, &condition->field.actor));
   TRY(named_fields(replay, condition, fields));
   if (json_object_size(fields))
     return STATUS_OK;
-  TRY(gather_fields(replay, &condition->actor, fields));
+  TRY(gather_fields(replay, &condition->field.actor, fields));
   return unknown_field(condition, fields);
 }

@@ -18,9 +18,7 @@ static enum status ask_to_search(struct replay *lookahead, const struct search *
   tb__write_number(out, to);
   tb__write_number(out, (search->backward ? SEARCH_LAST : 0) | (search->already ? SEARCH_ALREADY : 0) |
                             (isolated ? SEARCH_ISOLATED : 0));
-  tb__write_number(out, search->count);
-  for (size_t i = 0; i < search->count; i++)
-    write_condition(out, &search->conditions[i]);
+  write_conditions(out, search->conditions, search->count);
   lookahead->start = lookahead->turn;
   lookahead->goal = to;
   struct record record;
@@ -35,6 +33,11 @@ static enum status ask_to_search(struct replay *lookahead, const struct search *
   finding->saw_actor = tb__read_number(&record.fields);
   finding->saw_field = tb__read_number(&record.fields);
   snprintf(finding->trouble, sizeof finding->trouble, "%s", tb__read_text(&record.fields));
+  finding->fields_seen = tb__read_number(&record.fields);
+  for (size_t i = 0; i < search->count && record.fields.short_read; i++)
+    if (search->conditions[i].expression.size && !search->conditions[i].has_plain_reading)
+      return FAIL(STATUS_USAGE,
+                  "the program was recorded with a Turnback that can compare only one field with a constant");
   return STATUS_OK;
 }
 
@@ -94,6 +97,7 @@ static void take_part(struct finding *whole, const struct finding *part) {
   *whole = *part;
   whole->saw_actor |= earlier.saw_actor;
   whole->saw_field |= earlier.saw_field;
+  whole->fields_seen |= earlier.fields_seen;
   if (*earlier.trouble)
     memcpy(whole->trouble, earlier.trouble, sizeof earlier.trouble);
 }

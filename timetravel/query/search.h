@@ -19,7 +19,8 @@ struct finding {
   uint64_t actor;
   bool already;
   bool saw_actor, saw_field;
-  char trouble[400]; /* with the program's `inspect` or `check`, or "" */
+  uint64_t fields_seen; /* of the first condition, if that is an expression */
+  char trouble[400];    /* with the program's `inspect` or `check`, or "" */
 };
 
 /* Warns of each gap that it passes. Leaves the controller's replay anywhere. */

@@ -175,7 +175,8 @@ enum note_kind {
   NOTE_DIGESTED, /* after a cut with no snapshot */
   /* From a clone, from version 2. See snapshot/program/offer.h. */
   NOTE_CLONE_LINE, /* `pid` is the clone; a socket to it comes with the note */
-  NOTE_CLONE_FILE, /* on that socket, with a descriptor; `value` is the address of its resume point */
+  NOTE_CLONE_FILE, /* on that socket, with a descriptor; `value` is the address of its resume point or, in the first, of
+                      its ledger */
 };
 
 /* One packet on the socket. Only as much of `text` is sent as is used. */

@@ -75,8 +75,8 @@ static bool sends(const struct kernel_call *call) {
   return call->spec.arguments[1].kind >= ARGUMENT_SENT && call->spec.arguments[1].kind <= ARGUMENT_SENT_MESSAGE;
 }
 
-void tb__kernel_call_encode(const struct kernel_call *call, visit_bytes *add, void *context) {
-  struct call_head head = {(uint64_t)call->number, tb__kernel_call_flags(call), tb__kernel_call_hash(call),
+void tb__kernel_call_encode(const struct kernel_call *call, unsigned more_flags, visit_bytes *add, void *context) {
+  struct call_head head = {(uint64_t)call->number, tb__kernel_call_flags(call) | more_flags, tb__kernel_call_hash(call),
                            call->result};
   encode_head(head, sends(call) ? &(uint32_t){hash_sent(call)} : NULL, add, context);
   tb__each_output(call, add, context);
@@ -84,7 +84,8 @@ void tb__kernel_call_encode(const struct kernel_call *call, visit_bytes *add, vo
 
 void tb__library_call_encode(const tb_syscall *call, const tb_io *io, uint16_t hash, int64_t value, visit_bytes *add,
                              void *context) {
-  unsigned flags = (call->nature_ == NATURE_HARMLESS ? CALL_IS_OPTIONAL : 0) | (call->simulate ? CALL_IS_SIMULABLE : 0);
+  unsigned flags = (is_optional_call(call) ? CALL_IS_OPTIONAL : 0) | (call->simulate ? CALL_IS_SIMULABLE : 0) |
+                   (call->nature_ == NATURE_FAULT ? CALL_IS_FAULT : 0);
   encode_head((struct call_head){value < 0 ? (unsigned)errno : 0, flags, hash, value}, NULL, add, context);
   if (io->output_size)
     add(context, io->output, io->output_size);

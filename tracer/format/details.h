@@ -30,6 +30,8 @@ enum call_flag {
   CALL_IS_OPTIONAL = 1, /* a replay that does not make it has not diverged */
   CALL_IS_LOADERS = 2,
   CALL_IS_SIMULABLE = 4, /* a free run makes up its own answer */
+  CALL_IS_FAULT = 8,     /* it is tb_fault, or a free run has made it fail */
+  CALL_IS_ON_FILE = 16,  /* on a file or folder that the ledger keeps track of; see ledger.h */
 };
 
 /* How a mapping gets its contents. */
@@ -62,7 +64,7 @@ uint16_t tb__kernel_call_hash(const struct kernel_call *call);
 unsigned tb__kernel_call_flags(const struct kernel_call *call);
 
 /* These give `add` the detail in parts. */
-void tb__kernel_call_encode(const struct kernel_call *call, visit_bytes *add, void *context);
+void tb__kernel_call_encode(const struct kernel_call *call, unsigned more_flags, visit_bytes *add, void *context);
 void tb__library_call_encode(const tb_syscall *call, const tb_io *io, uint16_t hash, int64_t value, visit_bytes *add,
                              void *context);
 

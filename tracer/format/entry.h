@@ -40,7 +40,7 @@ struct entry {
    * sender's latest, which keeps it small. */
   union {
     uint64_t ordinal;
-    uint64_t simulable; /* call: it has a `simulate` */
+    uint64_t simulable; /* call: a free run can answer it out of the recorded order */
   };
 };
 

@@ -4,6 +4,7 @@
 
 #include "core/actor/actor.h"
 #include "core/message/promise.h"
+#include "core/outside/simulation.h"
 #include "tracer/format/entry.h"
 
 /* Turns the ordinal of a promise message into the one that its entry holds, and back. */
@@ -23,7 +24,7 @@ static inline struct entry promise_message_entry(const struct actor *receiver, c
 
 static inline struct entry call_entry(const tb_syscall *call, const tb_io *io, uint16_t hash) {
   return (struct entry){
-      .kind = ENTRY_CALL, .output_size = io->output_size, .hash = hash, .simulable = call->simulate != NULL};
+      .kind = ENTRY_CALL, .output_size = io->output_size, .hash = hash, .simulable = is_simulable(call)};
 }
 
 /* The bits below errno, in a call's data. */

@@ -4,8 +4,10 @@ library_sources += files(
   'contents.c',
   'details.c',
   'digest.c',
+  'file_calls.c',
   'files.c',
   'identity.c',
+  'ledger.c',
   'segment.c',
   'wire.c',
 )

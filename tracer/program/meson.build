@@ -3,6 +3,7 @@ library_sources += files(
   'blame.c',
   'claim.c',
   'connection.c',
+  'file_use.c',
   'main_log.c',
   'mappings.c',
   'order.c',

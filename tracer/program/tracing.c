@@ -8,6 +8,7 @@
 #include "tracer/format/identity.h"
 #include "tracer/format/raw_entries.h"
 #include "tracer/program/blame.h"
+#include "tracer/program/file_use.h"
 #include "tracer/program/main_log.h"
 #include "tracer/program/order.h"
 #include "tracer/program/sampling.h"
@@ -283,6 +284,12 @@ static __attribute__((noinline)) int64_t perform_with_context(struct worker *wor
   return value;
 }
 
+static void note_file(const tb_syscall *syscall, const tb_io *io) {
+  int error = errno;
+  tb__file_use_note(io->input, syscall->nature_ != NATURE_FILE_READ);
+  errno = error;
+}
+
 static int64_t call(struct worker *worker, const tb_syscall *syscall, tb_io *io) {
   uint16_t hash = tb__call_hash(syscall, io);
   if (!syscall->simulate)
@@ -291,9 +298,11 @@ static int64_t call(struct worker *worker, const tb_syscall *syscall, tb_io *io)
   int64_t value = (hides ? perform_with_context : tb__perform)(worker, syscall, io);
   if (UNLIKELY(!worker->hooks))
     return value; /* `perform` forked, and this is the child */
+  if (UNLIKELY(is_file_call(syscall)) && syscall->nature_ != NATURE_FILE_STAT)
+    note_file(syscall, io);
   uint8_t result[RESULT_HEAD_MAX], *end = put_result_head(result, worker->actor, value, errno, io);
   struct raw_entry raw = raw_entry_of(RAW_CALL, io->output_size << 16 | hash);
-  raw.method = syscall->simulate != NULL;
+  raw.method = is_simulable(syscall);
   if (put_data(worker, result, (size_t)(end - result)) &&
       put_data(worker, tb_blob_data(io->blob), tb_blob_size(io->blob)) && put_data(worker, io->output, io->output_size))
     write_in_turn(worker, raw);

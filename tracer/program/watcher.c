@@ -6,6 +6,7 @@
 #include "core/outside/traps.h"
 #include "tracer/format/identity.h"
 #include "tracer/program/claim.h"
+#include "tracer/program/file_use.h"
 #include "tracer/program/main_log.h"
 #include "tracer/program/mappings.h"
 #include "tracer/program/order.h"
@@ -50,6 +51,18 @@ static long make_locally(struct kernel_call *call) {
   return tb__kernel_call_make(call);
 }
 
+static void add_call(struct worker_log *log, const struct kernel_call *call, bool closes_file) {
+  struct file_facts opened = {0};
+  uint8_t bytes[FILE_FACTS_BYTES_MAX];
+  bool is_on_file = tb__file_use_after(call, &opened) || closes_file;
+  tb__kernel_call_encode(call, is_on_file ? CALL_IS_ON_FILE : 0, tb__detail_add, log);
+  if (is_on_file && opened.mode)
+    tb__detail_add(log, bytes, (size_t)(tb__file_facts_put(bytes, &opened) - bytes));
+  if (call->number == SYS_mmap && !has_failed(call->result))
+    tb__mapping_add_contents(log, call);
+  tb__detail_end(log, DETAIL_KERNEL_CALL);
+}
+
 static long kernel_call(struct kernel_call *call) {
   struct worker_log *log = this_worker_log();
   if (call->spec.traits & CALL_LOCAL)
@@ -59,16 +72,14 @@ static long kernel_call(struct kernel_call *call) {
   bool forks = tb__kernel_call_forks(call);
   if (log)
     tb__order_call_begins(log, call->spec.traits & CALL_WAITS);
+  bool closes_file = tb__file_use_before(call);
   if (!tb__tracing_spare_descriptors(call))
     tb__kernel_call_make(call);
   if (forks && call->result >= 0 && !tb__tracing_forked(call->result == 0, !log && tb__main_log_is_before_run()))
     return call->result;
   if (call->spec.traits & CALL_UNKNOWN && !has_failed(call->result))
     warn_of_unknown(call);
-  tb__kernel_call_encode(call, tb__detail_add, log);
-  if (call->number == SYS_mmap && !has_failed(call->result))
-    tb__mapping_add_contents(log, call);
-  tb__detail_end(log, DETAIL_KERNEL_CALL);
+  add_call(log, call, closes_file);
   if (log)
     tb__order_call_ends(log);
   return call->result;

@@ -1,0 +1,3 @@
+#include "replay/delivery/plan.h"
+
+struct plan tb__plan;

@@ -1,3 +1,0 @@
-#include "replay/explore/plan.h"
-
-struct plan tb__plan;

@@ -1,0 +1,67 @@
+#include "replay/world/faults.h"
+
+#include "replay/delivery/report.h"
+#include "replay/state/table.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <xxhash.h>
+
+/* Some sites are passed three times in a run, and some three thousand. So in each run, each site has odds of its own,
+ * from 1 in 2 to 1 in 2 to this power; and some have none, since one fault often hides another. */
+#define ODDS_POWER_MAX 10
+#define SITES_OFF_ONE_IN 3
+
+struct visits {
+  uint64_t place, count;
+};
+
+static struct table_key key_of(const void *visits) {
+  return (struct table_key){((const struct visits *)visits)->place};
+}
+
+static uint64_t name_chance(uint64_t place) {
+  static struct table *places;
+  struct visits *visits = places ? *table_slot(places, (struct table_key){place}, key_of) : NULL;
+  if (!visits) {
+    *(visits = tb__allocate(sizeof *visits)) = (struct visits){place};
+    tb__table_put(&places, key_of(visits), visits, key_of);
+  }
+  return blend(place, visits->count++);
+}
+
+static bool is_drawn(uint64_t site, uint64_t name) {
+  uint64_t choice = blend(tb__plan.dice, site);
+  uint64_t odds = UINT64_C(2) << choice / SITES_OFF_ONE_IN % ODDS_POWER_MAX;
+  return choice % SITES_OFF_ONE_IN && blend(tb__plan.dice, name) % odds == 0;
+}
+
+uint64_t tb__fault_happens(enum fault_kind kind, const struct explored_actor *explored, const char *site) {
+  struct report *report = tb__report;
+  if (LIKELY(!(tb__plan.faults & kind)) || !tb__running_actor)
+    return 0;
+  uint64_t site_hash = XXH3_64bits_withSeed(site, strlen(site), kind),
+           name = name_chance(blend(explored->key, site_hash));
+  if (report->fault_count == FAULTS_MAX || !(tb__plan.has_fault ? tb__plan.has_fault(name) : is_drawn(site_hash, name)))
+    return 0;
+  report->faults[report->fault_count++] = name;
+  tb__in_flight.has_strayed = true;
+  return blend(tb__plan.seed, name) >> 1 | UINT64_C(1) << 63;
+}
+
+void tb__fault_tell(const char *what, const char *format, ...) {
+  char rest[768];
+  va_list arguments;
+  if (!(tb__plan.flags & TRY_STORY))
+    return;
+  va_start(arguments, format);
+  vsnprintf(rest, sizeof rest, format, arguments);
+  va_end(arguments);
+  tb__story_tell(STORY_FAULT, "the %s in turn %" PRIu64 " %s", what, tb__present_turn(), rest);
+}
+
+int64_t tb__fault_delay(uint64_t chance, int64_t most) {
+  unsigned powers = 64 - (unsigned)__builtin_clzll((uint64_t)most / MILLISECOND);
+  return MILLISECOND << chance % powers;
+}

@@ -1,0 +1,3 @@
+#include "tracer/format/ledger.h"
+
+struct ledger tb__ledger;
