@@ -4,6 +4,7 @@
 #include "cli/common/terminal.h"
 #include "cli/common/travel.h"
 #include "snapshot/store/folder.h"
+#include "timetravel/explore/simplify.h"
 #include "timetravel/syntax/units.h"
 
 #define DEFAULT_RUNS 10000
@@ -207,6 +208,8 @@ static enum status search(struct controller *controller, const struct arguments 
     show_tally(&start_point, &tally);
   fflush(stdout);
   *exit_code = tally.failures ? 1 : (int)status;
+  if (tally.failures && status == STATUS_OK)
+    TRY(simplify_failure(&start_point, &plan, &tally));
   status =
       tally.failures ? shrink_and_save(&start_point, &tally.first_failure, values[OUTPUT], &saved, &branch) : STATUS_OK;
   if (values[JSON])

@@ -17,30 +17,29 @@ static bool is_node(int address) {
   return address <= NODES;
 }
 
-static bool meets(const char *fate, const tb_message *message) {
-  char name[64];
-  snprintf(name, sizeof name, "%s is %s", message->name, fate);
-  return tb_fault(name);
-}
+/* The names of the faults that one kind of packet can meet. */
+struct fates {
+  const char *lost, *late, *copied;
+};
 
-static void carry(struct network *network, const tb_message *message, const void *args) {
+static void carry(struct network *network, const tb_message *message, const void *args, struct fates fates) {
   const struct packet *packet = args;
   bool is_cut =
       is_node(packet->from) && is_node(packet->to) && (network->cut_for[packet->from] || network->cut_for[packet->to]);
-  if (is_cut || (settings.loss_percent && (int)tb_random_below(100) < settings.loss_percent) || meets("lost", message))
+  if (is_cut || (settings.loss_percent && (int)tb_random_below(100) < settings.loss_percent) || tb_fault(fates.lost))
     return;
-  if (meets("late", message)) {
+  if (tb_fault(fates.late)) {
     tb_then(tb_after((int64_t)tb_random_below(3 * ELECTION_TIME), NULL), message, args);
     return;
   }
   tb_send(network->actors[packet->to], message, args);
-  if (meets("copied", message))
+  if (tb_fault(fates.copied))
     tb_send(network->actors[packet->to], message, args);
 }
 
-#define CARRY(name)                                                         \
-  static void on_##name(struct network *network, const struct name *args) { \
-    carry(network, &name##_message, args);                                  \
+#define CARRY(name)                                                                                                \
+  static void on_##name(struct network *network, const struct name *args) {                                        \
+    carry(network, &name##_message, args, (struct fates){#name " is lost", #name " is late", #name " is copied"}); \
   }
 CARRY(request_vote)
 CARRY(vote)

@@ -95,8 +95,8 @@ void on_appended(struct node *node, const struct appended *appended) {
 /* ---- A follower ---- */
 
 static void follow(struct node *node, int leader) {
-  /* BUG forgotten-vote: a candidate that gives way is still in the same term, in which it has voted for itself. */
-  if (node->role == CANDIDATE && settings.bug == FORGOTTEN_VOTE)
+  /* BUG forgotten-vote: to follow is not to begin a new term. Another candidate may still be asking in this one. */
+  if (settings.bug == FORGOTTEN_VOTE)
     node->voted_for = 0;
   node->role = FOLLOWER;
   node->leader = leader;

@@ -18,6 +18,7 @@ struct plan {
   unsigned faults;                    /* of enum fault_kind */
   bool near;                          /* random bytes are the recorded ones, while those last */
   bool follows;                       /* `pick` uses tb__pick_recorded */
+  bool makes_detours;                 /* `pick` departs from that only by those that the report lists */
   bool picks_all;                     /* the queues of what has arrived are its to pick too */
   bool keeps_steps;                   /* in the report */
   bool keeps_dead;                    /* a timer or source that stops keeps its last offer, so that the race shows */

@@ -18,11 +18,16 @@ void tb__report_begin(uint64_t first_turn) {
     struct report report;
     struct find finds[FINDS_MAX];
     uint64_t faults[FAULTS_MAX];
+    struct detour detours[DETOURS_MAX];
     struct step steps[STEPS_MAX];
   } * shared;
   shared = shared ? shared : tb__allocate_shared(sizeof *shared);
-  *(tb__report = &shared->report) = (struct report){
-      .class = "", .message = "", .steps = shared->steps, .faults = shared->faults, .finds = shared->finds};
+  *(tb__report = &shared->report) = (struct report){.class = "",
+                                                    .message = "",
+                                                    .steps = shared->steps,
+                                                    .faults = shared->faults,
+                                                    .finds = shared->finds,
+                                                    .detours = shared->detours};
   first_free_turn = first_turn;
 }
 

@@ -7,11 +7,19 @@
 #define STEPS_MAX ((size_t)1 << 22) /* that can be kept */
 
 #define FAULTS_MAX 4096
+#define DETOURS_MAX 65536
 #define FINDS_MAX 1024
 
 /* Something that no earlier run has reached; see coverage.h. */
 struct find {
   uint32_t feature, step;
+};
+
+/* How a strategy that keeps near the recorded order has departed from it, when the step with that name was next. */
+struct detour {
+  uint64_t name;
+  uint64_t wait;    /* the step was held back for so many others, or for good if that is UINT64_MAX */
+  uint64_t instead; /* or else the one with this name was taken */
 };
 
 /* Shared with the run. */
@@ -30,7 +38,8 @@ struct report {
   struct step *steps;
   uint64_t *faults; /* their names */
   struct find *finds;
-  size_t fault_count, find_count;
+  struct detour *detours; /* only if it keeps its steps */
+  size_t fault_count, find_count, detour_count;
   uint32_t fields_seen[2]; /* of --always and --eventually */
   bool has_judged;
 };

@@ -150,6 +150,7 @@ static void write_findings(struct writer *out) {
   tb__write_number(out, report->fields_seen[0]);
   tb__write_number(out, report->fields_seen[1]);
   tb__write_number(out, report->fault_count);
+  tb__write_number(out, report->detour_count);
   for (size_t i = 0; i < report->find_count; i++)
     tb__write_number(out, report->finds[i].feature);
 }

@@ -50,7 +50,7 @@ static uint64_t draw(void) {
 static void begin_leg(void) {
   tb__plan.dice = learning.way.legs[learning.leg++].dice;
   learning.draws = 0;
-  learning.odds = tb__plan.faults && draw() % 2 ? UINT64_MAX : UINT64_C(4) << draw() % 9;
+  learning.odds = tb__plan.faults && draw() % 2 ? UINT64_MAX : (tb__plan.faults ? UINT64_C(32) : 4) << draw() % 7;
 }
 
 static struct queue *pick(void) {
@@ -59,12 +59,13 @@ static struct queue *pick(void) {
     begin_leg();
   bool departs = tb__in_flight.ready_count > 1 && learning.odds != UINT64_MAX &&
                  ((begins && learning.leg > 1) || draw() % learning.odds == 0);
-  return tb__pick_departing(departs ? draw() | 1 : 0);
+  return tb__pick_departing(departs ? draw() | 1 : 0, tb__plan.faults || learning.way.seed / LEARNING_LANES % 2);
 }
 
 static void plan_way(void) {
   tb__plan_follow();
   tb__plan.pick = pick;
+  tb__plan.makes_detours = true;
   tb__plan.seed = learning.way.seed;
   tb__plan.dice = learning.way.legs[0].dice;
   learning.leg = 0;

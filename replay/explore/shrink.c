@@ -8,19 +8,22 @@
 #define TURNS_MAX 30000000
 #define TRIES_MAX 3000
 #define HUNG_TRIES_MAX 8
+#define SECOND_FORM_TRIES_MAX 300
+#define PAIRED_MAX 24 /* departures, of which each pair is tried */
 
 #define NONE SIZE_MAX
 
 /* A step or a chance for a fault, by its name. */
 struct mention {
   uint64_t name;
-  bool done;
+  bool done, has_had_detour;
   size_t holds[AFTERS - AFTER_RECEIVER], hold_count; /* the departures on this step */
-  size_t other;                                      /* its hurry or its fault, or NONE */
+  size_t other;                                      /* its detour, hurry or fault; or NONE */
 };
 
 /* Those of an earlier kind are left out first. */
 enum departure_kind {
+  DEPARTURE_DETOUR,
   DEPARTURE_HOLD,
   DEPARTURE_HURRY,
   DEPARTURE_FAULT,
@@ -31,13 +34,18 @@ struct departure {
   enum departure_kind kind;
   const struct mention *until; /* of a hold. NULL: for as long as anything else can move */
   bool kept, left_out;
+  struct detour detour;
 };
 
-static struct {
+/* One way to put a run. */
+static struct form {
   struct table *mentions;
   struct departure *departures;
   size_t count;
   bool *used; /* by departure, shared with the run: it has changed what would have come */
+} form;
+
+static struct {
   struct report failure;
   uint64_t tries, hung_tries, turns;
 } shrink;
@@ -47,14 +55,14 @@ static struct table_key key_of(const void *mention) {
 }
 
 static struct mention *mention_of(uint64_t name) {
-  return shrink.mentions ? *table_slot(shrink.mentions, (struct table_key){name}, key_of) : NULL;
+  return form.mentions ? *table_slot(form.mentions, (struct table_key){name}, key_of) : NULL;
 }
 
 static struct mention *mention(uint64_t name) {
   struct mention *found = mention_of(name);
   if (!found) {
     *(found = tb__allocate(sizeof *found)) = (struct mention){name, .other = NONE};
-    tb__table_put(&shrink.mentions, key_of(found), found, key_of);
+    tb__table_put(&form.mentions, key_of(found), found, key_of);
   }
   return found;
 }
@@ -63,18 +71,18 @@ static void add_departure(enum departure_kind kind, uint64_t name, const struct 
   struct mention *step = mention(name);
   if (kind == DEPARTURE_HOLD && step->hold_count == COUNT(step->holds))
     return;
-  *(kind == DEPARTURE_HOLD ? &step->holds[step->hold_count++] : &step->other) = shrink.count;
-  *APPEND(shrink.departures, shrink.count) = (struct departure){kind, until, true};
+  *(kind == DEPARTURE_HOLD ? &step->holds[step->hold_count++] : &step->other) = form.count;
+  *APPEND(form.departures, form.count) = (struct departure){kind, until, true};
 }
 
 static bool is_in_force(size_t index) {
-  return index != NONE && shrink.departures[index].kept && !shrink.departures[index].left_out;
+  return index != NONE && form.departures[index].kept && !form.departures[index].left_out;
 }
 
 static size_t hold_on(const struct queue *queue) {
   const struct mention *step = mention_of(queue->first->name);
   for (size_t i = 0; step && i < step->hold_count; i++) {
-    const struct mention *until = shrink.departures[step->holds[i]].until;
+    const struct mention *until = form.departures[step->holds[i]].until;
     if (is_in_force(step->holds[i]) && !(until && until->done))
       return step->holds[i];
   }
@@ -88,15 +96,15 @@ static size_t other_on(uint64_t name) {
 
 static bool has_fault(uint64_t name) {
   size_t index = other_on(name);
-  return index != NONE && (shrink.used[index] = true);
+  return index != NONE && (form.used[index] = true);
 }
 
 static bool is_held(const struct queue *queue) {
   size_t index = hold_on(queue);
   if (index == NONE)
     return false;
-  shrink.used[index] = true;
-  tb__story_hold(queue, shrink.departures[index].until ? shrink.departures[index].until->name : 0);
+  form.used[index] = true;
+  tb__story_hold(queue, form.departures[index].until ? form.departures[index].until->name : 0);
   return true;
 }
 
@@ -122,7 +130,7 @@ static struct queue *pick_hurried(void) {
 static struct queue *pick(void) {
   struct queue *queue = pick_hurried();
   if (queue && queue != tb__pick_recorded(NULL)) {
-    shrink.used[other_on(queue->first->name)] = tb__in_flight.has_strayed = true;
+    form.used[other_on(queue->first->name)] = tb__in_flight.has_strayed = true;
     tb__story_hurry();
   }
   if (queue)
@@ -130,6 +138,19 @@ static struct queue *pick(void) {
   while ((queue = tb__pick_recorded(is_passed_over)) && is_held(queue))
     queue->note = tb__in_flight.steps + 1U;
   return queue ? queue : tb__pick_recorded(NULL);
+}
+
+/* A step that has been held back comes up again. */
+static const struct detour *detour_at(const struct queue *next) {
+  size_t index = other_on(next->first->name);
+  if (index == NONE || mention_of(next->first->name)->has_had_detour)
+    return NULL;
+  mention_of(next->first->name)->has_had_detour = form.used[index] = true;
+  return &form.departures[index].detour;
+}
+
+static struct queue *pick_with_detours(void) {
+  return tb__pick_with_detour(detour_at);
 }
 
 static void stepped(struct step *step) {
@@ -146,23 +167,23 @@ static bool has_budget(void) {
 /* If the run fails as before without the departures that are being tried, those go, and so do all that it did not need.
  */
 static bool still_fails(void) {
-  memset(shrink.used, 0, shrink.count);
+  memset(form.used, 0, form.count);
   tb__run();
   shrink.tries++;
   shrink.turns += tb__report->turns;
   shrink.hung_tries += tb__report->verdict == VERDICT_HUNG;
   bool fails = tb__same_failure(&shrink.failure, tb__report);
-  for (size_t i = 0; i < shrink.count; i++) {
-    shrink.departures[i].kept &= !fails || shrink.used[i];
-    shrink.departures[i].left_out = false;
+  for (size_t i = 0; i < form.count; i++) {
+    form.departures[i].kept &= !fails || form.used[i];
+    form.departures[i].left_out = false;
   }
   return fails;
 }
 
 static size_t count_kept(enum departure_kind first, enum departure_kind last) {
   size_t kept = 0;
-  for (size_t i = 0; i < shrink.count; i++)
-    kept += shrink.departures[i].kept && shrink.departures[i].kind >= first && shrink.departures[i].kind <= last;
+  for (size_t i = 0; i < form.count; i++)
+    kept += form.departures[i].kept && form.departures[i].kind >= first && form.departures[i].kind <= last;
   return kept;
 }
 
@@ -170,10 +191,10 @@ static size_t count_kept(enum departure_kind first, enum departure_kind last) {
  * other names without it. */
 static bool leave_some_out(enum departure_kind first, enum departure_kind last, size_t length) {
   bool any = false;
-  for (size_t at = shrink.count; at && has_budget();) {
+  for (size_t at = form.count; at && has_budget();) {
     size_t taken = 0;
     for (; at && taken < length; at--) {
-      struct departure *departure = &shrink.departures[at - 1];
+      struct departure *departure = &form.departures[at - 1];
       taken += departure->left_out = departure->kept && departure->kind >= first && departure->kind <= last;
     }
     any |= taken && still_fails();
@@ -189,7 +210,7 @@ static bool thin_out(enum departure_kind kind) {
   return any;
 }
 
-static void find_departures(const struct report *report) {
+static void find_holds_and_hurries(const struct report *report) {
   for (size_t at = 0; at < report->step_count + report->leftover_count; at++) {
     const struct step *step = &report->steps[at];
     if (at >= report->step_count)
@@ -200,26 +221,54 @@ static void find_departures(const struct report *report) {
       if (step->after[i])
         add_departure(DEPARTURE_HOLD, step->name, mention(report->steps[step->after[i] - 1].name));
   }
-  for (size_t i = 0; i < report->fault_count; i++)
-    add_departure(DEPARTURE_FAULT, report->faults[i], NULL);
-  shrink.used = tb__allocate_shared(shrink.count + 1);
 }
 
-/* The faults may be all that matters; and with those and the recorded random bytes, fewer things differ. */
-static bool fails_in_some_form(const struct plan *original) {
-  for (int near = true; near >= original->near; near--) {
+/* Two in a row on one step are one longer wait. */
+static void find_detours(const struct report *report) {
+  for (const struct detour *detour = report->detours; detour < report->detours + report->detour_count; detour++) {
+    size_t earlier = other_on(detour->name);
+    uint64_t *wait = earlier == NONE ? NULL : &form.departures[earlier].detour.wait;
+    if (wait && __builtin_add_overflow(*wait, detour->wait, wait))
+      *wait = UINT64_MAX;
+    if (wait)
+      continue;
+    add_departure(DEPARTURE_DETOUR, detour->name, NULL);
+    form.departures[form.count - 1].detour = *detour;
+  }
+}
+
+/* The faults may be all that matters; and with the recorded random bytes, fewer things differ. */
+static bool fails_in_some_way(bool was_near) {
+  for (int near = true; near >= was_near; near--) {
     tb__plan.near = near;
-    if (leave_some_out(DEPARTURE_HOLD, DEPARTURE_HURRY, SIZE_MAX) || still_fails())
+    if (leave_some_out(DEPARTURE_DETOUR, DEPARTURE_HURRY, SIZE_MAX) || still_fails())
       return true;
   }
   return false;
 }
 
-bool tb__shrink(uint64_t *departures) {
+/* Two faults can each make up for the other's effect on the timing, so that neither can go alone. */
+static bool leave_pairs_out(void) {
+  bool any = false;
+  for (size_t second = form.count; count_kept(0, DEPARTURE_KINDS) <= PAIRED_MAX && second--;)
+    for (size_t first = second; form.departures[second].kept && has_budget() && first--;)
+      if (form.departures[first].kept) {
+        form.departures[first].left_out = form.departures[second].left_out = true;
+        any |= still_fails();
+      }
+  return any;
+}
+
+/* Puts the latest run in one form, and shrinks that. Returns how many departures are left, or SIZE_MAX if the run
+ * cannot be put so. */
+static size_t shrink_as(bool detours) {
   struct plan original = tb__plan;
-  shrink.failure = *tb__report;
-  find_departures(tb__report);
-  tb__plan = (struct plan){.pick = pick,
+  form = (struct form){0};
+  (detours ? find_detours : find_holds_and_hurries)(tb__report);
+  for (size_t i = 0; i < tb__report->fault_count; i++)
+    add_departure(DEPARTURE_FAULT, tb__report->faults[i], NULL);
+  form.used = tb__allocate_shared(form.count + 1);
+  tb__plan = (struct plan){.pick = detours ? pick_with_detours : pick,
                            .stepped = stepped,
                            .has_fault = has_fault,
                            .seed = original.seed,
@@ -227,15 +276,41 @@ bool tb__shrink(uint64_t *departures) {
                            .faults = original.faults,
                            .flags = original.flags & TRY_TAIL,
                            .bounds = original.bounds};
-  if (!fails_in_some_form(&original)) {
+  if (!fails_in_some_way(original.near)) {
     tb__plan = original;
-    return false;
+    return SIZE_MAX;
   }
   for (bool any = true; any && has_budget();) {
     any = false;
     for (enum departure_kind kind = 0; kind < DEPARTURE_KINDS; kind++)
       any |= thin_out(kind);
+    any = any || (tb__plan.faults && leave_pairs_out());
   }
-  *departures = count_kept(0, DEPARTURE_KINDS);
-  return true;
+  return count_kept(0, DEPARTURE_KINDS);
+}
+
+/* Detours are few from the start, but holds say more exactly what matters. So those come second, and stay unless
+ * they are many more. */
+bool tb__shrink(uint64_t *departures) {
+  shrink.failure = *tb__report;
+  size_t count = tb__plan.makes_detours ? shrink_as(true) : SIZE_MAX;
+  struct form as_detours = form;
+  struct plan plan = tb__plan;
+  if (count != SIZE_MAX && !count_kept(DEPARTURE_DETOUR, DEPARTURE_DETOUR)) {
+    *departures = count;
+    return true;
+  }
+  if (plan.makes_detours || count != SIZE_MAX) {
+    tb__plan.keeps_steps = true;
+    tb__plan.flags &= TRY_TAIL;
+    tb__run();
+    shrink.tries = larger(shrink.tries, count == SIZE_MAX ? 0 : TRIES_MAX - SECOND_FORM_TRIES_MAX);
+  }
+  *departures = shrink_as(false);
+  if (count != SIZE_MAX && *departures > count + count / 2) {
+    form = as_detours;
+    tb__plan = plan;
+    *departures = count;
+  }
+  return *departures != SIZE_MAX;
 }

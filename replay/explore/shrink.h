@@ -1,6 +1,7 @@
 /* Shrinks a failing run. It is put as the recorded order with *departures*, which are then left out for as long as the
  * run still fails in the same way. A departure is a hold, which keeps one step waiting for another; a hurry, which has
- * a timer or a message from outside go as soon as it can; or a fault. */
+ * a timer or a message from outside go as soon as it can; or a fault. A run that a strategy has made of a few detours
+ * is first shrunk as those. */
 #ifndef REPLAY_EXPLORE_SHRINK_H
 #define REPLAY_EXPLORE_SHRINK_H
 

@@ -1,5 +1,6 @@
 #include "replay/explore/strategies.h"
 
+#include "replay/delivery/story.h"
 #include "replay/inspect/describe.h"
 #include "replay/protocol/answers.h"
 
@@ -21,7 +22,8 @@ static struct {
   uint64_t points[POINTS_MAX]; /* the choices at which it departs */
   unsigned point_count;
   unsigned outside_odds;
-  bool holds_unrecorded;
+  bool holds_unrecorded, is_brief;
+  uint64_t chance; /* of the next detour */
   uint64_t lowest;
   struct reader options;
 } strategy;
@@ -226,17 +228,26 @@ static bool is_delayed(const struct queue *queue) {
   return queue->note > in_flight->steps;
 }
 
-/* A departure mostly holds a queue back, for a while or for as long as anything else can move. */
-struct queue *tb__pick_departing(uint64_t chance) {
+/* A detour mostly holds a queue back, for a while or for as long as anything else can move. */
+static struct queue *ready_queue_named(uint64_t name) {
+  for (size_t i = 0; i < in_flight->ready_count; i++)
+    if (in_flight->ready[i]->first->name == name)
+      return in_flight->ready[i];
+  return NULL;
+}
+
+struct queue *tb__pick_with_detour(const struct detour *(*detour_at)(const struct queue *next)) {
   struct queue *queue = tb__pick_recorded(is_delayed);
-  if (queue && chance) {
-    uint64_t kind = blend(chance, 0) % 8, draw = blend(chance, 1);
-    if (kind == 0) {
-      queue = in_flight->ready[draw % in_flight->ready_count];
-      in_flight->has_strayed |= is_timed(queue);
-      return queue;
-    }
-    queue->note = kind < 4 ? UINT64_MAX : in_flight->steps + 1 + draw % (UINT64_C(4) << 2 * (kind - 4));
+  const struct detour *detour = queue ? detour_at(queue) : NULL;
+  struct queue *other = detour && !detour->wait ? ready_queue_named(detour->instead) : NULL;
+  if (other && other != queue) {
+    in_flight->has_strayed |= is_timed(other);
+    other->kind == QUEUE_OUTSIDE ? tb__story_hurry() : tb__story_hold(queue, detour->instead);
+    return other;
+  }
+  if (detour && detour->wait) {
+    tb__story_hold(queue, 0);
+    queue->note = detour->wait == UINT64_MAX ? UINT64_MAX : in_flight->steps + detour->wait;
     queue = tb__pick_recorded(is_delayed);
   }
   if (!queue)
@@ -244,8 +255,33 @@ struct queue *tb__pick_departing(uint64_t chance) {
   return queue;
 }
 
+static const struct detour *draw_detour(const struct queue *next) {
+  static struct detour detour;
+  struct report *report = tb__report;
+  uint64_t kind = blend(strategy.chance, 0) % 8, draw = blend(strategy.chance, 1);
+  if (!strategy.chance)
+    return NULL;
+  detour = (struct detour){next->first->name};
+  if (kind == 0)
+    detour.instead = in_flight->ready[draw % in_flight->ready_count]->first->name;
+  else
+    detour.wait = kind < 4 && !strategy.is_brief ? UINT64_MAX : 1 + draw % (UINT64_C(4) << 2 * (kind % 4));
+  if (report->detour_count == DETOURS_MAX)
+    return NULL;
+  if (tb__plan.keeps_steps)
+    report->detours[report->detour_count] = detour;
+  report->detour_count++;
+  return &detour;
+}
+
+struct queue *tb__pick_departing(uint64_t chance, bool brief) {
+  strategy.chance = chance;
+  strategy.is_brief = brief;
+  return tb__pick_with_detour(draw_detour);
+}
+
 static struct queue *pick_with_delays(void) {
-  return tb__pick_departing(is_at_point() ? 1 + draw_below(UINT64_MAX) : 0);
+  return tb__pick_departing(is_at_point() ? 1 + draw_below(UINT64_MAX) : 0, tb__plan.faults);
 }
 
 void tb__plan_delay(uint64_t choices) {
@@ -253,6 +289,7 @@ void tb__plan_delay(uint64_t choices) {
   strategy.draws = 0;
   choose_points(1 + draw_below(1 + draw_below(POINTS_MAX)), choices);
   tb__plan.pick = pick_with_delays;
+  tb__plan.makes_detours = true;
 }
 
 static bool is_turn(const struct queue *queue) {

@@ -16,8 +16,12 @@ void tb__plan_manual(struct reader options);
 /* The ready queue that is most in keeping with the recording, of those that `is_held`, unless NULL, does not pick. */
 struct queue *tb__pick_recorded(bool (*is_held)(const struct queue *queue));
 
-/* The same, unless `chance` is not 0: then it departs from that, in a way that the number decides. */
-struct queue *tb__pick_departing(uint64_t chance);
+/* The same, unless `chance` is not 0: then it makes a detour, which that number decides on. One that is `brief` holds
+ * nothing back for good. */
+struct queue *tb__pick_departing(uint64_t chance, bool brief);
+
+/* The same, with whatever detour is given for the queue that would come next; NULL is none. */
+struct queue *tb__pick_with_detour(const struct detour *(*detour_at)(const struct queue *next));
 
 /* The order in which things were sent, with timers in between as they fall due. It starves nothing. */
 struct queue *tb__pick_fairly(bool with_outside);

@@ -9,10 +9,12 @@
 #include <xxhash.h>
 
 /* Some sites are passed three times in a run, and some three thousand. So in each run, each site has odds of its own,
- * from 1 in 2 to 1 in 2 to this power; and some have none, since one fault often hides another. */
-#define ODDS_POWER_MAX 10
-#define SITES_OFF_ONE_IN 3
+ * from 1 in 2 to 1 in 2 to this power. Each fault there makes the next less likely, and most sites have none: a system
+ * that gets nowhere shows no bugs. */
+#define ODDS_POWER_MAX 8
+#define SITES_ON_POWER_MAX 3
 
+/* How often an actor has been at a site; or how many faults a site has had with the present dice. */
 struct visits {
   uint64_t place, count;
 };
@@ -21,28 +23,33 @@ static struct table_key key_of(const void *visits) {
   return (struct table_key){((const struct visits *)visits)->place};
 }
 
-static uint64_t name_chance(uint64_t place) {
+static uint64_t *count_at(uint64_t place) {
   static struct table *places;
   struct visits *visits = places ? *table_slot(places, (struct table_key){place}, key_of) : NULL;
   if (!visits) {
     *(visits = tb__allocate(sizeof *visits)) = (struct visits){place};
     tb__table_put(&places, key_of(visits), visits, key_of);
   }
-  return blend(place, visits->count++);
+  return &visits->count;
 }
 
 static bool is_drawn(uint64_t site, uint64_t name) {
-  uint64_t choice = blend(tb__plan.dice, site);
-  uint64_t odds = UINT64_C(2) << choice / SITES_OFF_ONE_IN % ODDS_POWER_MAX;
-  return choice % SITES_OFF_ONE_IN && blend(tb__plan.dice, name) % odds == 0;
+  uint64_t choice = blend(tb__plan.dice, site), one_in = UINT64_C(2) << blend(tb__plan.dice, 0) % SITES_ON_POWER_MAX;
+  uint64_t odds = UINT64_C(2) << choice / one_in % ODDS_POWER_MAX, draw = blend(tb__plan.dice, name);
+  if (choice % one_in || draw % odds)
+    return false;
+  uint64_t *faults = count_at(choice);
+  bool happens = draw / odds % (1 + *faults * *faults / 4) == 0;
+  *faults += happens;
+  return happens;
 }
 
 uint64_t tb__fault_happens(enum fault_kind kind, const struct explored_actor *explored, const char *site) {
   struct report *report = tb__report;
   if (LIKELY(!(tb__plan.faults & kind)) || !tb__running_actor)
     return 0;
-  uint64_t site_hash = XXH3_64bits_withSeed(site, strlen(site), kind),
-           name = name_chance(blend(explored->key, site_hash));
+  uint64_t site_hash = XXH3_64bits_withSeed(site, strlen(site), kind), place = blend(explored->key, site_hash);
+  uint64_t name = blend(place, (*count_at(place))++);
   if (report->fault_count == FAULTS_MAX || !(tb__plan.has_fault ? tb__plan.has_fault(name) : is_drawn(site_hash, name)))
     return 0;
   report->faults[report->fault_count++] = name;

@@ -112,6 +112,15 @@ struct novelty tally_novelty(const struct tally *tally) {
   return novelty;
 }
 
+static bool is_to_be_kept(const struct explorer *explorer, const struct result_of_run *failure) {
+  const struct result_of_run *like = explorer->plan->like, *kept = &explorer->tally->first_failure;
+  if (!like)
+    return !is_failure(kept->verdict);
+  const struct scenario *scenario = explorer->start_point->limits.scenario;
+  AUTO_FREE char *words = result_in_words(failure, scenario, true), *wanted = result_in_words(like, scenario, true);
+  return strcmp(words, wanted) == 0 && (!is_failure(kept->verdict) || complexity_of(failure) < complexity_of(kept));
+}
+
 /* Returns whether to go on. In the mix, other strategies may yet draw other random bytes than dpor has. */
 static bool count_run(struct explorer *explorer, struct result_of_run *result) {
   struct tally *tally = explorer->tally;
@@ -131,7 +140,9 @@ static bool count_run(struct explorer *explorer, struct result_of_run *result) {
                      (explorer->plan->strategy != STRATEGY_MIXED || !tally->by_chance);
   if (is_failure(result->verdict))
     count_under(explorer, tally->causes, result);
-  if (is_failure(result->verdict) && !tally->failures++) {
+  tally->failures += is_failure(result->verdict);
+  if (is_failure(result->verdict) && is_to_be_kept(explorer, result)) {
+    result_free(&tally->first_failure);
     tally->first_failure = *result;
     *result = (struct result_of_run){0};
   }
@@ -141,7 +152,8 @@ static bool count_run(struct explorer *explorer, struct result_of_run *result) {
 
 static void show_progress(const struct explorer *explorer) {
   const struct tally *tally = explorer->tally;
-  AUTO_FREE char *activity = tb__format("exploring: %s of %s runs, %s failed, %s left the recording",
+  AUTO_FREE char *activity = tb__format("%s: %s of %s runs, %s failed, %s left the recording",
+                                        explorer->plan->like ? "looking for a simpler failure" : "exploring",
                                         grouped(tally->runs).text, grouped(explorer->run_count).text,
                                         grouped(tally->failures).text, grouped(tally->verdicts[VERDICT_LEFT]).text);
   explorer->start_point->setting.observer->progress(activity, 0, 0);

@@ -13,6 +13,7 @@ struct exploration {
   uint64_t runs, seed, jobs;
   uint64_t shard, shards; /* it does the runs whose numbers leave that remainder */
   bool keep_going, show_output;
+  const struct result_of_run *like; /* unless NULL, the failure that is kept is the simplest one like this */
 };
 
 /* Start from zeros. */

@@ -36,6 +36,7 @@ static void read_verdict(struct reader *fields, struct result_of_run *result) {
   result->fields_seen[0] = tb__read_number(fields);
   result->fields_seen[1] = tb__read_number(fields);
   result->fault_count = tb__read_number(fields);
+  result->detour_count = tb__read_number(fields);
   tb__write_bytes(&result->finds, fields->at, (size_t)(fields->end - fields->at));
 }
 

@@ -30,7 +30,7 @@ struct result_of_run {
   int64_t monotonic, wall;        /* the same */
   json_t *story;                  /* with TRY_STORY: its departures, as docs/trace-format.md lists them */
   uint64_t fields_seen[2];        /* of the two conditions */
-  uint64_t fault_count;
+  uint64_t fault_count, detour_count;
   struct writer finds; /* varints: what it may be the first to reach */
   json_t *options;     /* of STRATEGY_MANUAL: the turns that could come next */
 };
@@ -44,6 +44,12 @@ static inline bool is_failure(enum verdict verdict) {
 /* Whether it failed between two turns, by a condition on the whole system. */
 static inline bool breaks_property(enum verdict verdict) {
   return verdict >= VERDICT_NOT_ALWAYS;
+}
+
+/* About how many departures it has, before shrinking. A strategy that pays no heed to the recording has one a turn. */
+static inline uint64_t complexity_of(const struct result_of_run *result) {
+  bool is_near = result->plan.strategy != STRATEGY_RANDOM && result->plan.strategy != STRATEGY_PCT;
+  return result->fault_count + (is_near ? result->detour_count : result->turns);
 }
 
 /* Takes records up to the next verdict. Leaves the plan's seed alone. */
