@@ -38,7 +38,7 @@ static const struct {
     {"timeout-reply", &timeout_reply},   {"use-after-stop", &use_after_stop}, {"stale-cache", &stale_cache},
     {"lost-wakeup", &lost_wakeup},       {"late-vote", &late_vote},           {"expired-lease", &expired_lease},
     {"last-copy", &last_copy},           {"lock-order", &lock_order},         {"double-link", &double_link},
-    {"early-exit", &early_exit},
+    {"early-exit", &early_exit},         {"pool-leak", &pool_leak},           {"idle-entity", &idle_entity},
 };
 
 int main(int argc, char **argv) {

@@ -13,6 +13,6 @@ tb_promise *chore(int steps);
 
 /* Each program's first actor. */
 extern const tb_class check_then_act, early_reply, two_promises, timeout_reply, use_after_stop, stale_cache,
-    lost_wakeup, late_vote, expired_lease, last_copy, lock_order, double_link, early_exit;
+    lost_wakeup, late_vote, expired_lease, last_copy, lock_order, double_link, early_exit, pool_leak, idle_entity;
 
 #endif

@@ -7,12 +7,12 @@
 #include <sys/stat.h>
 #include <turnback/supervisor.h>
 
-#define USAGE "usage: raft --dir FOLDER [--requests 10] [--loss PERCENT] [--bug NAME]\n       raft --list-bugs\n"
+#define USAGE "usage: raft --dir FOLDER [--requests 6] [--loss PERCENT] [--bug NAME]\n       raft --list-bugs\n"
 
 /* A node may well fail often. One that does so without end, as when its disk is full, is given up. */
 #define RESTARTS_A_SECOND 100000
 
-struct settings settings = {.requests = 10, .loss_percent = 2};
+struct settings settings = {.requests = 6, .loss_percent = 2};
 
 static const char *const bug_names[BUGS] = {"none",          "double-count", "old-vote",         "forgotten-vote",
                                             "unsynced-vote", "old-commit",   "eager-truncation", "stale-read"};

@@ -216,11 +216,14 @@ void tb__outside_offer(struct explored_actor *explored) {
   tb__queue_add(queue, envelope, blend(explored->key, ~explored->offers++));
 }
 
+/* The site is the message that it has just taken, so that some runs dwell on each. */
 struct envelope *tb__outside_crash(struct explored_actor *explored) {
   const struct actor *actor = explored->actor;
-  if (!actor || !actor->is_supervised || tb__runtime.exiting || !tb__fault_happens(FAULT_ACTOR, explored, "crash"))
+  if (!actor || !actor->is_supervised || tb__runtime.exiting ||
+      !tb__fault_happens(FAULT_ACTOR, explored, tb__report->message))
     return NULL;
-  tb__story_tell(STORY_FAULT, "%s failed after turn %" PRIu64, actor_name(actor), tb__present_turn());
+  tb__story_tell(STORY_FAULT, "%s failed after turn %" PRIu64 ", in which it took %s()", actor_name(actor),
+                 tb__present_turn(), tb__report->message);
   struct envelope *envelope = tb__envelope_from_outside(&tb_crash_message, NULL);
   envelope_address(envelope, actor_ref(actor, 0));
   return envelope;

@@ -92,7 +92,8 @@ int main(int argc, char **argv) {
                   {"unrecorded", unrecorded_main}, {"crowd", crowd_main},       {"stream", stream_main},
                   {"service", service_main},       {"oddities", oddities_main}, {"world", world_main},
                   {"mystery", mystery_main},       {"epochs", epochs_main},     {"tangle", tangle_main},
-                  {"runners", runners_main},       {"handles", handles_main},   {"vectors", vectors_main}};
+                  {"runners", runners_main},       {"handles", handles_main},   {"vectors", vectors_main},
+                  {"shelf", shelf_main},           {"fragile", fragile_main},   {"purses", purses_main}};
   word_count = argc - 2;
   words = argv + 2;
   for (size_t i = 0; argc > 1 && i < sizeof subjects / sizeof *subjects; i++)

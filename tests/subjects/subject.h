@@ -11,7 +11,7 @@
 
 int random_main(void), race_main(void), crash_main(void), unrecorded_main(void), crowd_main(void), stream_main(void),
     service_main(void), oddities_main(void), world_main(void), mystery_main(void), epochs_main(void), tangle_main(void),
-    runners_main(void), handles_main(void), vectors_main(void);
+    runners_main(void), handles_main(void), vectors_main(void), shelf_main(void), fragile_main(void), purses_main(void);
 
 /* The arguments after the name, from 0. A missing one is "". */
 const char *word(int index);

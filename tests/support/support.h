@@ -40,6 +40,7 @@ const char *built(const char *path);
 #define BANK built("examples/bank/bank")
 #define HELLO built("examples/hello/hello")
 #define ACMEAIR built("examples/acmeair/acmeair")
+#define RAFT built("examples/raft/raft")
 #define RACES built("examples/races/races")
 #define SUBJECT built("tests/subject")
 

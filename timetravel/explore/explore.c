@@ -42,7 +42,7 @@ static enum strategy strategy_of_run(const struct explorer *explorer, uint64_t b
     return plan->strategy;
   if (explorer->start_point->limits.scenario->faults)
     return batch % DPOR_PERIOD < LEARNING_BATCHES ? STRATEGY_LEARN
-           : blend(seed, 1) % 2                   ? STRATEGY_FOLLOW
+           : blend(seed, 1) % 4                   ? STRATEGY_FOLLOW
                                                   : blend(seed, 0) % (STRATEGY_DELAY + 1);
   bool for_dpor = plan->shards == 1 && batch % DPOR_PERIOD == DPOR_PERIOD - 1 && batch / DPOR_PERIOD < DPOR_BATCHES;
   return for_dpor ? STRATEGY_DPOR : blend(seed, 0) % (STRATEGY_DELAY + 1);

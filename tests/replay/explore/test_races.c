@@ -11,6 +11,16 @@ static void for_each_race(void (*check)(const char *name)) {
     check(text("%.*s", (int)strcspn(line, "\n"), line));
 }
 
+/* What `diff` must say of each, besides how it ends. */
+static const char *cause_of(const char *name) {
+  static const char *const causes[][2] = {{"pool-leak", "'s timeout ran out before the answer came"},
+                                          {"idle-entity", "a timer fired early, and cart took idle()"}};
+  for (size_t i = 0; i < COUNT(causes); i++)
+    if (strcmp(causes[i][0], name) == 0)
+      return causes[i][1];
+  return "turn ";
+}
+
 static void check_found(const char *name) {
   EXPECT(0, TURNBACK("record", "-o", name, "--workers", "1", "--no-snapshots", RACES, name));
   bool slow = strcmp(name, "double-link") == 0; /* each find waits out a turn that never ends */
@@ -21,6 +31,11 @@ static void check_found(const char *name) {
     assert_string_equal(text_at(found, "branch"), branch);
     assert_in_range(count_at(found, "departures"), strcmp(name, "last-copy") == 0 ? 4 : 1, 4);
     const char *failure = text_at(TURNBACK_JSON("info", branch), "branch.failure");
+    const char *story = EXPECT(0, TURNBACK("diff", name, branch)).out;
+    printf("%s\n%s", name, story);
+    assert_contains(story, cause_of(name));
+    assert_null(strstr(story, "tb_timer"));
+    assert_in_range(count_of(story, "\n"), 2, 24);
     for (int i = 0; i < QUICK_OR_FULL(1, seed == 1 ? 100 : 1); i++)
       assert_contains(EXPECT(0, TURNBACK("replay", branch)).err, failure);
   }

@@ -34,43 +34,72 @@ static void the_overdraft_is_found_from_a_passing_run_whose_start_is_gone(void *
   EXPECT_ERROR(2, "discarded", TURNBACK("replay", "bug", "--program", BANK, "--then-free"));
 }
 
-/* A run whose first reordering is at the database leaves the recording in that very turn, so its branch shows none. How
- * many do depends on what was in flight at the snapshot. */
-static bool some_run_reorders(const char *turn) {
-  for (int seed = 1; seed <= 40; seed++) {
-    const char *branch = text("seed-%d", seed);
-    EXPECT(0, TURNBACK("replay", "rec", "--from", turn, "--to", turn, "--then-free", "--seed", number(seed),
-                       "--strategy", seed % 2 ? "random" : "delay", "--max-turns", "2000", "-o", branch));
-    if (json_array_size(at(TURNBACK_JSON("diff", "rec", branch), "reorderings")) > 0)
-      return true;
-  }
-  return false;
+static struct server start_airline(const char *option) {
+  return start_server("127.0.0.1:", ARGV(built("cli/turnback"), "record", "-o", "rec", "--snapshot-every", "1h",
+                                         ACMEAIR, "--port", "0", "--db", "a.db", option));
 }
 
-static void requests_in_flight_are_reordered_with_no_socket_and_no_database(void **state) {
-  struct server airline =
-      start_server("127.0.0.1:", ARGV(built("cli/turnback"), "record", "-o", "rec", "--snapshot-every", "1h", ACMEAIR,
-                                      "--port", "0", "--db", "a.db"));
-  struct job load = start(NULL, ARGV(built("examples/acmeair/acmeair-load"), "--port", number(airline.port),
-                                     "--connections", "16", "--requests", "20000"));
-  await_recording("rec", 10000, 0);
+/* Takes a snapshot under 16 connections, and returns its turn. The database is then gone. */
+static uint64_t record_under_load(struct server airline, const char *requests, const char *airports, const char *rate) {
+  struct job load =
+      start(NULL, ARGV(built("examples/acmeair/acmeair-load"), "--port", number(airline.port), "--connections", "16",
+                       "--requests", requests, "--airports", airports, "--rate", rate));
+  await_recording("rec", 2000, 0);
   uint64_t turn = take_snapshot();
   EXPECT(0, finish(load));
   stop_server(airline);
   assert_int_equal(remove("a.db"), 0);
-  AUTO_CLOSE int holder = hold_port(&airline.port);
-  assert_true(turn + 5000 < count_at(TURNBACK_JSON("info", "rec"), "last_turn"));
+  return turn;
+}
 
-  json_t *tally = TURNBACK_JSON("explore", "rec", "--from", number(turn), "--runs", QUICK_OR_FULL("64", "1000"));
+static void requests_in_flight_are_reordered_with_no_socket_and_no_database(void **state) {
+  struct server airline = start_airline(NULL);
+  const char *turn = number(record_under_load(airline, "20000", "15", "1e9"));
+  AUTO_CLOSE int holder = hold_port(&airline.port);
+  json_t *tally =
+      TURNBACK_JSON("explore", "rec", "--from", turn, "--runs", QUICK_OR_FULL("64", "1000"), "--max-turns", "2000");
   printf("%s\n", dump(tally));
-  assert_true(count_at(tally, "turns") > 10 * count_at(tally, "runs"));
-  assert_true(some_run_reorders(number(turn)));
+  assert_true(count_at(tally, "left_recording") <= count_at(tally, "runs") / 20);
+
+  EXPECT(0,
+         TURNBACK("replay", "rec", "--from", turn, "--to", turn, "--then-free", "--max-turns", "2000", "-o", "branch"));
+  assert_true(json_array_size(at(TURNBACK_JSON("diff", "rec", "branch"), "reorderings")) > 0);
+  tally = TURNBACK_JSON("explore", "rec", "--from", turn, "--runs", "32", "--max-turns", "2000", "--faults", "disk");
+  assert_true(count_at(tally, "faults") > 0);
   assert_false(exists("a.db"));
   assert_int_equal(accept(holder, NULL, NULL), -1);
 }
 
+/* At a low rate, two bookings seldom overlap. This takes the first recording in which none have on one flight. */
+static uint64_t record_lucky_airline(void) {
+  for (int tries = 0; tries < 10; tries++) {
+    EXPECT(0, RUN("rm", "-rf", "rec"));
+    uint64_t turn = record_under_load(start_airline("--seat-race"), "1200", "3", "400");
+    if (TURNBACK("find", "rec", "--failed-check").code == 1)
+      return turn;
+  }
+  fail_msg("no run passed");
+  return 0;
+}
+
+static void a_booking_race_that_the_recording_missed_is_found_from_a_snapshot(void **state) {
+  uint64_t turn = record_lucky_airline();
+  json_t *found = parse(
+      EXPECT(1, TURNBACK("explore", "rec", "--from", number(turn), "--max-turns", "2000", "-o", "bug", "--json")).out);
+  const char *story = EXPECT(0, TURNBACK("diff", "rec", "bug")).out;
+  printf("%s\n%s", dump(found), story);
+  assert_contains(story, "two bookings were given one seat");
+  assert_int_equal(count_at(TURNBACK_JSON("goto", "bug", "crash"), "restored_from"), turn);
+  assert_contains(EXPECT(0, RUN("sh", "-c", "echo where | \"$0\" debug bug", built("cli/turnback"))).out,
+                  "seat_taken(");
+  assert_contains(
+      EXPECT(0, RUN("sh", "-c", "echo backtrace | \"$0\" goto bug crash --gdb 2>&1", built("cli/turnback"))).out,
+      "on_seat_taken");
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {TEST(the_overdraft_is_found_from_a_passing_run_whose_start_is_gone),
-                                     TEST(requests_in_flight_are_reordered_with_no_socket_and_no_database)};
+                                     TEST(requests_in_flight_are_reordered_with_no_socket_and_no_database),
+                                     TEST(a_booking_race_that_the_recording_missed_is_found_from_a_snapshot)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
