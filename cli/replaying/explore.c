@@ -180,6 +180,25 @@ static enum status shrink_and_save(struct start_point *start_point, const struct
   return STATUS_OK;
 }
 
+/* To replay an epoch takes time, so that is done only once runs have needed it. */
+static enum status explore_with_whole_files(struct controller *controller, struct start_point *start_point,
+                                            struct exploration plan, struct tally *tally) {
+  struct limits limits = start_point->limits;
+  uint64_t turn = start_point->turn;
+  plan.minds_spoiled = (limits.base = earlier_base(controller, turn)) != 0;
+  TRY(explore(start_point, &plan, tally));
+  if (!tally->is_spoiled)
+    return STATUS_OK;
+  say("a file changed while this snapshot was being stored, so the runs start again, by way of the one before");
+  start_point_close(start_point);
+  tally_free(tally);
+  *start_point = (struct start_point){0};
+  *tally = (struct tally){0};
+  plan.minds_spoiled = false;
+  TRY(start_point_reach(controller, turn, limits, start_point));
+  return explore(start_point, &plan, tally);
+}
+
 static enum status search(struct controller *controller, const struct arguments *arguments, int *exit_code) {
   const char *const *values = arguments->values;
   struct exploration plan;
@@ -197,7 +216,7 @@ static enum status search(struct controller *controller, const struct arguments 
   TRY(start_point_reach(controller, from, limits, &start_point));
   tell_of_earlier_start(&start_point, from);
   catch_interrupts();
-  enum status status = explore(&start_point, &plan, &tally);
+  enum status status = explore_with_whole_files(controller, &start_point, plan, &tally);
   if (status != STATUS_INTERRUPTED)
     TRY(status);
   if (status == STATUS_OK && (!tally.failures || tally.first_failure.verdict == VERDICT_NEVER))

@@ -46,12 +46,13 @@ tb_blob *tb_file_read(const char *path) {
   return io.blob;
 }
 
-/* The input is the path and then the bytes, so that replay compares both. */
+/* The input is the path and then the bytes, so that replay compares both. The value is 0 on failure. */
 static int64_t write_file(tb_io *io) {
   size_t path_size = strlen(io->input) + 1, size = io->input_size - path_size;
   FILE *file = fopen(io->input, io->context);
   bool written = file && fwrite((const char *)io->input + path_size, 1, size, file) == size;
-  return file && fclose(file) == 0 && written;
+  long end = written && fflush(file) == 0 ? ftell(file) : -1;
+  return file && fclose(file) == 0 && written ? WRITTEN_BIAS + end : 0;
 }
 
 static bool put(const tb_syscall *call, const char *mode, const char *path, const void *bytes, size_t size) {

@@ -24,6 +24,9 @@ enum nature {
   NATURE_FILE_STAT,
 };
 
+/* A call that writes a file returns its new size plus this; or 1, if it does not know that. */
+#define WRITTEN_BIAS 2
+
 /* What a call of NATURE_OUTPUT returns. */
 #define OUTPUT_VALUE 2
 

@@ -205,7 +205,13 @@ static struct item apply_function(struct expression *expression, struct node *no
     return node->value;
   struct scope scope = {expression, node->left, accumulate, node->op,
                         node->op == OP_SUM || node->op == OP_COUNT ? from_number(0) : UNKNOWN};
-  choose_actors(&scope, node->left->fields);
+  bool has_values = false;
+  for (size_t i = 0; i < expression->members.count && !has_values; i++)
+    has_values = expression->members.list[i]->fields & node->left->fields;
+  if (has_values)
+    choose_actors(&scope, node->left->fields);
+  else if (node->op == OP_SUM) /* as before a program has spawned its actors */
+    scope.result = UNKNOWN;
   node->round = expression->round;
   return node->value = scope.result;
 }

@@ -88,7 +88,8 @@ struct in_flight {
   struct explored_actor *served;   /* whose turn it is, or was last */
   int64_t now;                     /* on the virtual monotonic clock */
   uint32_t last_timer_step;
-  bool drew_anew;   /* it has had other random bytes than the recorded ones */
+  bool used_files_anew; /* a call on a file was not its actor's next recorded one */
+  bool drew_anew;       /* it has had other random bytes than the recorded ones */
   bool has_strayed; /* by those, a fault or an early timer; the recording then no longer says when timers are to fire */
 };
 extern struct in_flight tb__in_flight;

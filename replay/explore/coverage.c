@@ -16,7 +16,7 @@ static struct {
 
 void tb__coverage_use_lane(unsigned lane) {
   if (!coverage.maps[lane])
-    coverage.maps[lane] = tb__allocate((lane ? FEATURES : PAIR_FEATURES) / 8);
+    coverage.maps[lane] = tb__allocate((lane ? FEATURE_COUNT : PAIR_FEATURE_COUNT) / 8);
   coverage.map = coverage.maps[lane];
   coverage.has_states = lane;
 }
@@ -67,7 +67,7 @@ void tb__coverage_note_turn(struct explored_actor *explored, const struct actor 
   if (!explored->class_hash)
     explored->class_hash = XXH3_64bits(actor->class->name, strlen(actor->class->name));
   note((uint32_t)(blend(explored->class_hash, (uint64_t)explored->methods[0] << 32 | explored->methods[1]) %
-                  PAIR_FEATURES));
+                  PAIR_FEATURE_COUNT));
   if (!coverage.has_states || !actor->class->inspect)
     return;
   struct outline outline = {actor, explored->class_hash};
@@ -77,7 +77,7 @@ void tb__coverage_note_turn(struct explored_actor *explored, const struct actor 
     return;
   coverage.state += outline.hash - explored->outline;
   explored->outline = outline.hash;
-  note((uint32_t)(PAIR_FEATURES + blend(coverage.state, 0) % (FEATURES - PAIR_FEATURES)));
+  note((uint32_t)(PAIR_FEATURE_COUNT + blend(coverage.state, 0) % (FEATURE_COUNT - PAIR_FEATURE_COUNT)));
 }
 
 void tb__coverage_take_report(void) {

@@ -8,6 +8,7 @@
 #include "replay/explore/properties.h"
 #include "replay/explore/shrink.h"
 #include "replay/explore/strategies.h"
+#include "replay/files/stored.h"
 #include "replay/protocol/answers.h"
 #include "replay/seal/output.h"
 #include "replay/world/calls.h"
@@ -126,16 +127,17 @@ static bool is_systematic(enum strategy strategy) {
 static struct writer *write_verdict(enum strategy strategy, uint64_t flags, uint64_t departures) {
   const struct report *report = tb__report;
   struct writer *out = tb__answer_begin(CONTROL_VERDICT);
-  const uint64_t numbers[] = {report->verdict,
-                              flags | (report->in_turn ? VERDICT_IN_TURN : 0) |
-                                  (report->by_chance ? VERDICT_BY_CHANCE : 0) |
-                                  (report->in_call ? VERDICT_IN_CALL : 0) | (report->in_tail ? VERDICT_IN_TAIL : 0) |
-                                  (report->has_judged ? VERDICT_JUDGED : 0),
-                              strategy,
-                              report->turns,
-                              (unsigned)report->wait_status,
-                              report->ending,
-                              departures};
+  const uint64_t numbers[] = {
+      report->verdict,
+      flags | (report->in_turn ? VERDICT_IN_TURN : 0) | (report->by_chance ? VERDICT_BY_CHANCE : 0) |
+          (report->in_call ? VERDICT_IN_CALL : 0) | (report->in_tail ? VERDICT_IN_TAIL : 0) |
+          (report->has_judged ? VERDICT_JUDGED : 0) |
+          (report->verdict == VERDICT_LEFT && strstr(report->detail, SPOILED_WORDS) ? VERDICT_SPOILED : 0),
+      strategy,
+      report->turns,
+      (unsigned)report->wait_status,
+      report->ending,
+      departures};
   const char *const texts[] = {report->class, *report->actor ? report->actor : report->class, report->message,
                                report->detail};
   for (size_t i = 0; i < COUNT(numbers); i++)

@@ -2,6 +2,7 @@
 
 #include "core/outside/simulation.h"
 #include "replay/files/stat.h"
+#include "replay/files/stored.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -17,17 +18,29 @@
 #define TRANSFER_BYTES_MAX 0x7ffff000 /* as in Linux */
 
 static char lack[FILE_PATH_BYTES + 128];
+static bool lack_is_programs;
+
+bool tb__files_lack_is_programs(void) {
+  return *lack && lack_is_programs;
+}
 
 const char *tb__files_lack(void) {
   return lack;
 }
 
+void tb__files_lack_nothing(void) {
+  *lack = '\0';
+}
+
 bool tb__files_lack_name(const char *path) {
-  snprintf(lack, sizeof lack, "uses %s, which was not stored; see `record --files`", path);
+  lack_is_programs = true;
+  snprintf(lack, sizeof lack, "uses %s, which %s", path,
+           tb__file_name_is_entered(path) ? SPOILED_WORDS : "was not stored; see `record --files`");
   return false;
 }
 
 bool tb__files_lack_bytes(const struct file *file) {
+  lack_is_programs = !file->is_foreign && (file->is_written || !has_facts(file) || S_ISDIR(file->facts.mode));
   if (file->is_foreign)
     snprintf(lack, sizeof lack, "uses %s otherwise than when recorded, and something else changes that", file->path);
   else
@@ -148,6 +161,9 @@ static long list_entries(struct opening *opening, uint8_t *buffer, size_t room) 
   if (!opening->file->is_listed)
     return S_ISDIR(opening->file->facts.mode) ? lacks_bytes(opening->file) : -ENOTDIR;
   AUTO_FREE struct file_name **names = tb__files_in(opening->file->path, &count);
+  for (size_t i = 0; i < count; i++)
+    if (!names[i]->file)
+      return lacks_name(names[i]->path);
   for (uint64_t at; (at = opening->offset) < count + 2; opening->offset++) {
     const struct file *file = at < 2 ? opening->file : names[at - 2]->file;
     const char *name = at < 2 ? &".."[1 - at] : strrchr(names[at - 2]->path, '/') + 1;
@@ -350,7 +366,6 @@ static long tell_folder(char *buffer, size_t room) {
 bool tb__files_answer(struct kernel_call *call, long wanted, const struct file **opened) {
   struct file_operands operands = tb__files_are_kept ? tb__file_operands(call) : (struct file_operands){0};
   struct opening *opening = operands.kind == ON_DESCRIPTOR ? tb__opening_on(operands.fd) : NULL;
-  *lack = '\0';
   long result = opening                      ? on_descriptor(call, opening, wanted)
                 : operands.kind == ON_PATH   ? on_path(call, &operands, wanted, opened)
                 : call->number == SYS_getcwd ? tell_folder(to_pointer(call->arguments[0]), (size_t)call->arguments[1])

@@ -14,7 +14,12 @@ uint8_t *tb__files_mapped_bytes(const struct kernel_call *call, size_t *size);
 /* After a false or NULL from those: what the run lacked, in words that follow "it"; or "" if it was not a file. */
 const char *tb__files_lack(void);
 
-/* For the functions that share that job. Each returns false. */
+/* Whether the program's own calls may have changed that. If so, a recorded answer is right only while all of those have
+ * been the recorded ones. */
+bool tb__files_lack_is_programs(void);
+
+/* For the functions that share that job. The last two return false. */
+void tb__files_lack_nothing(void);
 bool tb__files_lack_name(const char *path);
 bool tb__files_lack_bytes(const struct file *file);
 

@@ -134,12 +134,13 @@ static void learn_of_descriptor(const struct kernel_call *call, int fd, struct o
     tb__files_enter_folder(opening->file->path);
 }
 
-static void learn_of_open(const struct kernel_call *call, const char *path, struct file_facts facts) {
+static void learn_of_open(const struct kernel_call *call, const char *path, struct reader rest) {
+  struct file_facts facts = tb__file_facts_read(&rest);
   int flags = tb__open_flags(call);
-  const struct file_name *name = tb__file_name(path);
-  if (!name && flags & O_CREAT && flags & O_EXCL)
+  if (!tb__file_name(path) && flags & O_CREAT && (flags & O_EXCL || tb__read_number(&rest)))
     tb__files_learn_absent(path);
-  bool makes = name ? !name->file && flags & O_CREAT : flags & (O_TRUNC | O_EXCL);
+  const struct file_name *name = tb__file_name(path);
+  bool makes = name ? !name->file && flags & O_CREAT : flags & O_TRUNC;
   struct file *file = name ? name->file : NULL;
   if (flags & O_TRUNC && S_ISREG(facts.mode))
     tb__files_learn_replaced(path);
@@ -220,7 +221,7 @@ void tb__files_learn(const struct kernel_call *call, struct reader rest) {
   else if (has_failed(call->result))
     return;
   else if (tb__open_flags(call) >= 0)
-    learn_of_open(call, path, tb__file_facts_read(&rest));
+    learn_of_open(call, path, rest);
   else
     learn_of_paths(call, path, !names_one && tb__files_resolve(operands.paths[1], second) ? second : NULL);
 }

@@ -42,8 +42,19 @@ static const struct file_name *folder_of(const char *path) {
 
 struct file_name *tb__file_name(const char *path) {
   struct file_name *name = entered(path, strlen(path));
-  const struct file_name *folder = name ? NULL : folder_of(path);
-  return folder && !folder->is_foreign && (!folder->file || folder->file->is_listed) ? enter(path) : name;
+  if (name)
+    return name->is_in_doubt ? NULL : name;
+  const struct file_name *folder = folder_of(path);
+  bool is_absent = folder && !folder->is_foreign && !folder->is_in_doubt && (!folder->file || folder->file->is_listed);
+  return is_absent ? enter(path) : NULL;
+}
+
+bool tb__file_name_is_entered(const char *path) {
+  return entered(path, strlen(path));
+}
+
+void tb__file_name_doubt(const char *path) {
+  enter(path)->is_in_doubt = true;
 }
 
 void tb__file_release(struct file *file) {
@@ -54,6 +65,7 @@ void tb__file_release(struct file *file) {
 struct file_name *tb__file_link(const char *path, struct file *file) {
   struct file_name *name = enter(path);
   struct file *old = name->file;
+  name->is_in_doubt = false;
   if ((name->file = file)) {
     file->links++;
     file->path = name->path;
@@ -68,7 +80,8 @@ struct file_name *tb__file_link(const char *path, struct file *file) {
 /* Until its size is known, any byte may be one of the original ones. */
 struct file *tb__file_found(const char *path, const struct file_facts *facts) {
   struct file *file = tb__allocate(sizeof *file);
-  bool is_first = !entered(path, strlen(path));
+  const struct file_name *earlier = entered(path, strlen(path));
+  bool is_first = !earlier || earlier->is_in_doubt;
   struct file_name *name = tb__file_link(path, file);
   file->contents.original_size = UINT64_MAX;
   if (is_first) {
@@ -109,8 +122,8 @@ static struct file_name **names_under(const char *folder, bool at_any_depth, siz
   *count = 0;
   for (size_t i = 0; names && i <= names->mask; i++) {
     struct file_name *name = names->slots[i];
-    if (name && name->file && strncmp(name->path, folder, length) == 0 && name->path[length] == '/' &&
-        name->path[length + 1] && (at_any_depth || !strchr(name->path + length + 1, '/')))
+    if (name && (name->file || (!at_any_depth && name->is_in_doubt)) && strncmp(name->path, folder, length) == 0 &&
+        name->path[length] == '/' && name->path[length + 1] && (at_any_depth || !strchr(name->path + length + 1, '/')))
       *APPEND(found, *count) = name;
   }
   if (found)

@@ -26,11 +26,16 @@ struct file_name {
   struct file *file;  /* NULL if there is none */
   struct file *first; /* that it had when the replay began, if that is known */
   bool is_foreign;
+  bool is_in_doubt; /* nothing is known of it, though its folder may be listed */
   char path[];
 };
 
 /* NULL if nothing is known of it. A name in a listed folder is always known. */
 struct file_name *tb__file_name(const char *path);
+
+/* Whether it is known or in doubt; and, for one that is not known, puts it in doubt. */
+bool tb__file_name_is_entered(const char *path);
+void tb__file_name_doubt(const char *path);
 
 /* Each makes the name known. The first is for a file that was there all along; `facts` may be NULL. */
 struct file *tb__file_found(const char *path, const struct file_facts *facts);
@@ -40,7 +45,8 @@ struct file_name *tb__file_link(const char *path, struct file *file); /* which m
 /* Moves a file, or a folder with all that is known to be in it. */
 void tb__file_rename(const char *from, const char *to);
 
-/* Those that are in a folder, in the order of their bytes. The caller frees the array. */
+/* Those that are in a folder, in the order of their bytes; and those in doubt, which have no file. The caller frees the
+ * array. */
 struct file_name **tb__files_in(const char *folder, size_t *count);
 
 static inline bool has_facts(const struct file *file) {

@@ -53,6 +53,8 @@ static void apply_to_name(const struct fact *fact) {
       name->file->is_foreign = true;
   } else if (!name && fact->kind == FACT_ABSENT) {
     tb__file_link(fact->path, NULL);
+  } else if (!name && fact->kind == FACT_SPOILED) {
+    tb__file_name_doubt(fact->path);
   } else if (!name && fact->kind == FACT_PRESENT) {
     tb__file_found(fact->path, has_them ? &facts : NULL);
   } else if (has_them && first && !has_facts(first)) {
@@ -85,7 +87,7 @@ static void attach(const struct stored_file *stored, const uint8_t *bytes) {
   if (!file || file->contents.stored)
     return;
   if (*stored->left_out || !is_copy_of(stored, file)) {
-    file->left_out = tb__format("%s", *stored->left_out ? stored->left_out : "changed while it was being stored");
+    file->left_out = tb__format("%s", *stored->left_out ? stored->left_out : SPOILED_WORDS);
     return;
   }
   if (!has_facts(file))
@@ -102,10 +104,10 @@ static void attach(const struct stored_file *stored, const uint8_t *bytes) {
   if (!is_explained)
     file->contents.stored_size = 0;
   if (!is_explained || file->contents.spoiled)
-    file->left_out = "changed while it was being stored";
+    file->left_out = SPOILED_WORDS;
 }
 
-/* A name that the program has used meanwhile is known already, and stays as it is. */
+/* A name that the program has used meanwhile is known already, or in doubt, and stays so. */
 static void apply_listing(const struct stored_file *stored, const uint8_t *listing) {
   char path[FILE_PATH_BYTES];
   if (*stored->left_out || (stored->has_changed && !tb__journal_has_all_writes()))
@@ -119,7 +121,7 @@ static void apply_listing(const struct stored_file *stored, const uint8_t *listi
     if (!(end = memchr(at + 1, '\0', (size_t)(listing + stored->size - at - 1))))
       return;
     const char *name = (const char *)at + 1;
-    if (strcmp(name, "..") != 0 && tb__path_resolve(stored->path, name, path) && !tb__file_name(path))
+    if (strcmp(name, "..") != 0 && tb__path_resolve(stored->path, name, path) && !tb__file_name_is_entered(path))
       tb__file_found(path, NULL)->facts.mode = DTTOIF(*at);
   }
   folder->is_listed = true;

@@ -12,6 +12,8 @@
  * left it, or is not open. */
 void tb__files_complete(struct reader stored, int fd);
 
+#define SPOILED_WORDS "changed while it was being stored"
+
 /* Whether any of those had changed while it was copied. */
 bool tb__files_any_changed(struct reader stored);
 

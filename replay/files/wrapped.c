@@ -55,6 +55,15 @@ void tb__files_learn_wrapped(const tb_syscall *call, const tb_io *io, int64_t va
   struct file *file;
   if (!resolve(io, path) || (!worked && error != ENOENT))
     return;
+  uint64_t added = io->input_size - strlen(io->input) - 1, size = (uint64_t)value - WRITTEN_BIAS;
+  const struct file_name *name = tb__file_name(path);
+  if (call->nature_ == NATURE_FILE_APPEND && value >= WRITTEN_BIAS && size > added &&
+      (!name || (name->file && !has_facts(name->file))))
+    learn_size(path, 0, size - added, 0);
+  if (call->nature_ == NATURE_FILE_APPEND && value >= WRITTEN_BIAS && size == added && !name) {
+    tb__files_learn_replaced(path); /* it was empty, or not there */
+    tb__file_create(path, NEW_FILE_MODE);
+  }
   if (!worked)
     tb__files_learn_absent(path);
   else if (call->nature_ == NATURE_FILE_STAT)
@@ -77,12 +86,12 @@ static bool read_whole(const struct file *file, tb_io *io) {
 bool tb__files_answer_wrapped(const tb_syscall *call, tb_io *io, int64_t *value) {
   char path[FILE_PATH_BYTES];
   if (!resolve(io, path))
-    return tb__files_lack_name(io->input);
+    return tb__files_lack_bytes(&(struct file){.path = io->input, .is_foreign = true});
   const struct file_name *name = tb__file_name(path);
   const struct file *file = name ? name->file : NULL;
   bool reads = call->nature_ == NATURE_FILE_READ, writes = !reads && call->nature_ != NATURE_FILE_STAT;
   if (name ? name->is_foreign : !writes)
-    return tb__files_lack_name(path);
+    return name ? tb__files_lack_bytes(&(struct file){.path = path, .is_foreign = true}) : tb__files_lack_name(path);
   if (!writes && file && !has_facts(file))
     return tb__files_lack_bytes(file);
   io->blob = NULL;

@@ -172,8 +172,8 @@ enum strategy {
 #define LEARNING_LANES 4
 
 /* What a run can be the first to reach is hashed to one of so many numbers. The lowest are for pairs of messages. */
-#define FEATURES (UINT32_C(1) << 20)
-#define PAIR_FEATURES (UINT32_C(1) << 15)
+#define FEATURE_COUNT (UINT32_C(1) << 20)
+#define PAIR_FEATURE_COUNT (UINT32_C(1) << 15)
 
 enum fault_kind {
   FAULT_DISK = 1,
@@ -227,8 +227,9 @@ enum verdict_flag {
   VERDICT_LAST = 4,      /* dpor has no more to try */
   VERDICT_IN_CALL = 8,   /* it ended inside a `simulate` */
   VERDICT_SHRUNK = 16,
-  VERDICT_IN_TAIL = 32, /* it went on in main, after tb_run */
-  VERDICT_JUDGED = 64,  /* --always came out true or false at least once */
+  VERDICT_IN_TAIL = 32,  /* it went on in main, after tb_run */
+  VERDICT_JUDGED = 64,   /* --always came out true or false at least once */
+  VERDICT_SPOILED = 128, /* it left for want of what had changed while the snapshot's files were being stored */
 };
 
 /* The controller sends this to end a call of `inspect` or `check` that goes on for too long. */

@@ -98,8 +98,10 @@ static bool use_files(struct kernel_call *call) {
   const struct recorded_event *next = find_recorded(fits_kernel_call, call, 0);
   long recorded = next ? head_of(next).result : -1;
   const struct file *opened = NULL;
-  if ((tb__plan.near && (recorded == -EIO || recorded == -ENOSPC)) ||
-      (next && !(head_of(next).flags & CALL_IS_ON_FILE)))
+  tb__files_lack_nothing();
+  unsigned flags = next ? head_of(next).flags : CALL_IS_ON_FILE;
+  if (!(flags & CALL_IS_ON_FILE) ||
+      (tb__plan.near && (flags & CALL_IS_FAULT || recorded == -EIO || recorded == -ENOSPC)))
     return false;
   tb__files_now = (uint64_t)tb__virtual_wall_time();
   tb__simulate(NATURE_RANDOM);
@@ -111,7 +113,14 @@ static bool use_files(struct kernel_call *call) {
     return false;
   if (next)
     history()->details.first = next->next;
+  tb__in_flight.used_files_anew |= !next || has_fault;
   return true;
+}
+
+static const struct recorded_event *recorded_answer(const struct kernel_call *call) {
+  if (tb__files_lack_is_programs())
+    return tb__in_flight.used_files_anew ? NULL : find_recorded(fits_kernel_call, call, 0);
+  return find_recorded(fits_kernel_call, call, *tb__files_lack() ? CALLS_PASSED_MAX : SIZE_MAX);
 }
 
 static void use_recorded(struct kernel_call *call, const struct recorded_event *event) {
@@ -174,7 +183,7 @@ static long kernel_call(struct kernel_call *call) {
   } else if (tb__kernel_call_flags(call) & CALL_IS_OPTIONAL) {
     make_up(call);
     write_call(call, 0, NULL);
-  } else if ((event = find_recorded(fits_kernel_call, call, *tb__files_lack() ? CALLS_PASSED_MAX : SIZE_MAX))) {
+  } else if ((event = recorded_answer(call))) {
     history()->details.first = event->next;
     use_recorded(call, event);
   } else if (call->number == SYS_msync || call->number == SYS_sync) {

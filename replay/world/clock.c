@@ -32,6 +32,7 @@ static void maybe_jump(void) {
     return;
   int64_t jump = tb__fault_delay(chance / 2, JUMP_MAX);
   virtual.wall_ahead += chance % 2 ? jump : -jump;
+  tb__virtual_clock_note(); /* the turn may not end */
   tb__fault_tell("wall clock", "jumped %s by %.3f s, just before %s read it", chance % 2 ? "forward" : "back",
                  (double)jump / SECOND, actor_name(tb__running_actor));
 }

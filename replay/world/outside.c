@@ -94,10 +94,13 @@ static int64_t use_file(struct worker *worker, const tb_syscall *syscall, tb_io 
   int64_t value;
   int error = event ? tb__event_error(event) : 0;
   tb__files_now = (uint64_t)tb__virtual_wall_time();
-  if (!(tb__plan.near && (error == EIO || error == ENOSPC)) &&
-      (tb__disk_fault_wrapped(syscall, io, &value) || tb__files_answer_wrapped(syscall, io, &value)))
+  bool repeats_error = tb__plan.near && (error == EIO || error == ENOSPC);
+  tb__files_lack_nothing();
+  bool has_fault = !repeats_error && tb__disk_fault_wrapped(syscall, io, &value);
+  in_flight->used_files_anew |= !event || has_fault;
+  if (has_fault || (!repeats_error && tb__files_answer_wrapped(syscall, io, &value)))
     return value;
-  if (!event)
+  if (!event || (tb__files_lack_is_programs() && in_flight->used_files_anew))
     tb__run_end(VERDICT_LEFT, "%s", tb__files_lack());
   value = answer_as_recorded(worker->actor, event, io);
   tb__files_learn_wrapped(syscall, io, value);

@@ -30,7 +30,7 @@ void tb__stream_fault_delay(struct explored_actor *explored, const struct envelo
 }
 
 static void end_history(struct explored_actor *explored) {
-  explored->history = NULL;
+  explored->history = tb__allocate(sizeof *explored->history);
   explored->actor->awaits_outside = false;
 }
 

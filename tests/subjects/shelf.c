@@ -144,14 +144,15 @@ static void change(uint64_t *hash) {
   } else {
     shut(book);
     MUST((unlink(book->name) == 0) == book->exists);
-    book->exists = book->size = 0;
+    book->exists = false;
+    book->size = 0;
   }
 }
 
 static void on_nudge(struct keeper *keeper, const struct nudge *message) {
   keeper->hash = scramble(keeper->hash + tb_sender());
   change(&keeper->hash);
-  nap(50);
+  usleep(50);
   if (tb_monotonic() > keeper->deadline)
     tb_reject("it is time to end");
 }

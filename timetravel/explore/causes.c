@@ -174,13 +174,30 @@ static void add_reorderings(struct telling *telling, const json_t *reorderings) 
   }
 }
 
+/* A held message holds up all that its sender has sent after it, and one of those may be what matters. That shows in
+ * how the actor that fails has last been reordered. */
+static void add_last_reordering(struct telling *telling, const json_t *reorderings) {
+  for (size_t i = json_array_size(reorderings); i--;) {
+    const json_t *each = json_array_get(reorderings, i), *took = json_object_get(each, "took");
+    if (actor_of(took) == actor_of(turn_at(telling, telling->count - 1)) && !is_internal(took) &&
+        !is_internal(json_object_get(each, "before")))
+      return add_order(telling, place_of_turn(telling, json_count(took, "turn")), json_object_get(each, "before"),
+                       json_object_get(each, "later"));
+  }
+}
+
 json_t *find_causes(const json_t *story, const json_t *reorderings, const json_t *turns, struct reader links) {
   struct telling telling = {turns, json_array_size(turns), json_count(json_array_get(turns, 0), "turn"),
                             .causes = json_array()};
   AUTO_FREE struct turn_link *all = telling.links = tb__allocate((telling.count + 1) * sizeof *all);
   find_ways(&telling, links);
-  for (size_t i = 0; i < json_array_size(story); i++)
+  bool has_hold = false;
+  for (size_t i = 0; i < json_array_size(story); i++) {
     add_event(&telling, json_array_get(story, i));
+    has_hold |= strcmp(json_text(json_array_get(story, i), "kind"), "hold") == 0;
+  }
   add_reorderings(&telling, reorderings);
+  if (has_hold)
+    add_last_reordering(&telling, reorderings);
   return telling.causes;
 }

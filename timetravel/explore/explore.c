@@ -12,6 +12,9 @@
 /* With faults, dpor has none, and so many batches in DPOR_PERIOD are of the strategy that learns. */
 #define LEARNING_BATCHES 2
 
+/* If none of so many has needed what is spoiled, few will. */
+#define SPOILED_RUNS_MAX 32
+
 #define PROGRESS_PERIOD (200 * MILLISECOND)
 
 struct explorer {
@@ -96,9 +99,10 @@ static void count_findings(struct tally *tally, const struct result_of_run *resu
   for (size_t i = 0; i < COUNT(tally->fields_seen); i++)
     tally->fields_seen[i] |= result->fields_seen[i];
   for (struct reader finds = {result->finds.data, result->finds.data + result->finds.size}; finds.at < finds.end;) {
-    uint64_t feature = tb__read_number(&finds) % FEATURES;
+    uint64_t feature = tb__read_number(&finds) % FEATURE_COUNT;
     if (!(tally->features[feature / 8] >> feature % 8 & 1))
-      *APPEND(tally->discoveries, tally->discovery_count) = (struct discovery){tally->runs, feature >= PAIR_FEATURES};
+      *APPEND(tally->discoveries, tally->discovery_count) =
+          (struct discovery){tally->runs, feature >= PAIR_FEATURE_COUNT};
     tally->features[feature / 8] |= (uint8_t)(1 << feature % 8);
   }
 }
@@ -146,7 +150,9 @@ static bool count_run(struct explorer *explorer, struct result_of_run *result) {
     tally->first_failure = *result;
     *result = (struct result_of_run){0};
   }
-  return (explorer->plan->keep_going || !tally->failures) && !tally->exhausted &&
+  tally->is_spoiled = explorer->plan->minds_spoiled && result->flags & VERDICT_SPOILED &&
+                      tally->runs <= SPOILED_RUNS_MAX && !tally->failures;
+  return !tally->is_spoiled && (explorer->plan->keep_going || !tally->failures) && !tally->exhausted &&
          !(tally->tried_all && explorer->plan->strategy != STRATEGY_MIXED);
 }
 
@@ -190,7 +196,8 @@ enum status explore(struct start_point *start_point, const struct exploration *e
   explorer.job_count =
       is_systematic(exploration->strategy) ? 1 : smaller(exploration->jobs, explorer.run_count / BATCH_RUNS + 1);
   AUTO_FREE struct replay *jobs = explorer.jobs = tb__allocate(explorer.job_count * sizeof *jobs);
-  *tally = (struct tally){.causes = json_object(), .departures = json_object(), .features = tb__allocate(FEATURES / 8)};
+  *tally =
+      (struct tally){.causes = json_object(), .departures = json_object(), .features = tb__allocate(FEATURE_COUNT / 8)};
   enum status status = do_runs(&explorer);
   start_point->setting.observer->progress(NULL, 0, 0);
   for (uint64_t i = 0; i < explorer.job_count; i++)

@@ -13,6 +13,7 @@ struct exploration {
   uint64_t runs, seed, jobs;
   uint64_t shard, shards; /* it does the runs whose numbers leave that remainder */
   bool keep_going, show_output;
+  bool minds_spoiled;               /* it stops early if runs leave with VERDICT_SPOILED */
   const struct result_of_run *like; /* unless NULL, the failure that is kept is the simplest one like this */
 };
 
@@ -21,6 +22,7 @@ struct tally {
   uint64_t runs, turns, verdicts[VERDICTS], failures;
   bool tried_all;       /* dpor or brute force came to its end */
   bool exhausted;       /* and none of its runs reached a bound */
+  bool is_spoiled;      /* it has stopped for that */
   bool by_chance;       /* a run read a clock or random bytes */
   json_t *causes;       /* of failures, by their words: {"count", "run", "strategy"} */
   json_t *departures;   /* why runs left the recording, by their words: {"count"} */

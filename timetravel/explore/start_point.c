@@ -25,6 +25,11 @@ uint64_t run_up_turn(const struct controller *controller, uint64_t turn) {
   return larger(turn - smaller(turn, RUN_UP_TURNS), controller_base(controller, turn));
 }
 
+uint64_t earlier_base(const struct controller *controller, uint64_t turn) {
+  uint64_t base = controller_base(controller, turn);
+  return base > recording_span(&controller->recording, turn)->first_turn ? controller_base(controller, base - 1) : 0;
+}
+
 struct clock_search {
   uint64_t turns; /* of the segment */
   struct mark mark;
@@ -87,7 +92,8 @@ enum status start_point_open(struct controller *controller, uint64_t turn, struc
 enum status start_point_reach(struct controller *controller, uint64_t turn, struct limits limits,
                               struct start_point *start_point) {
   for (;;) {
-    TRY(controller_goto(controller, run_up_turn(controller, turn)));
+    uint64_t run_up = run_up_turn(controller, turn);
+    TRY(limits.base ? controller_goto_from(controller, limits.base, run_up) : controller_goto(controller, run_up));
     enum status status = start_point_open(controller, turn, limits, false, start_point);
     const struct status_page *status_page = start_point->replay.status_page;
     if (status != STATUS_DIVERGED || !status_page || !status_page->forced_turn || status_page->forced_turn >= turn)

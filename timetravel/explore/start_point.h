@@ -9,6 +9,7 @@ struct limits {
   uint64_t turns;
   int64_t time;                    /* for a run */
   int64_t timeout;                 /* for a turn; 0: by the longest in the recording */
+  uint64_t base;                   /* the snapshot to replay from; 0: the nearest */
   const struct scenario *scenario; /* NULL: no faults and no conditions */
 };
 
@@ -30,6 +31,11 @@ uint64_t free_turn(const struct recording *recording, uint64_t turn);
 
 /* Where the controller's replay should stand for that: a little earlier, so that what is under way is known. */
 uint64_t run_up_turn(const struct controller *controller, uint64_t turn);
+
+/* The snapshot before the one that a start point at `turn` comes from, or 0. A replay from there knows all of the
+ * files.
+ */
+uint64_t earlier_base(const struct controller *controller, uint64_t turn);
 
 /* The controller's replay stands at or before `turn`, which free_turn has given. */
 enum status start_point_open(struct controller *controller, uint64_t turn, struct limits limits, bool show_output,

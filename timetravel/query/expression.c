@@ -11,6 +11,7 @@ struct parser {
   struct compiled_expression *compiled;
   struct writer code;
   unsigned depth, operators;
+  const char *counted; /* where the operand of the latest `count` starts, which may be an actor alone */
   const char *problem; /* the first, which was at `problem_at` */
   const char *problem_at;
 };
@@ -77,6 +78,7 @@ static bool take_function(struct parser *parser) {
   for (enum expression_op op = OP_SUM; op <= OP_MAX; op++, parser->at = start) {
     if (!take(parser, names[op]) || !take(parser, "("))
       continue;
+    parser->counted = op == OP_COUNT ? parser->at + strspn(parser->at, SPACES) : NULL;
     unsigned sorts = take_bracketed(parser);
     need(parser, op == OP_COUNT ? SORT_VALUE : sorts, SORT_VALUE);
     struct writer head = {0};
@@ -104,7 +106,7 @@ static unsigned take_field(struct parser *parser, const char *word, bool may_be_
   struct field_path field = {0};
   struct constant otherwise = {ITEM_END};
   const char *rest = word, *path = word + (*word == '"' || *word == '\'' ? strcspn(word + 1, (char[]){*word, 0}) : 0);
-  if (!take_field_path(&rest, &field) || *rest)
+  if (!take_field_path(&rest, &field) || *rest || (!field.path_length && parser->at != parser->counted))
     return refuse(parser, "a field, such as account7.balance");
   if (compiled->field_count == EXPRESSION_FIELDS_MAX)
     return refuse(parser, "fewer fields");

@@ -11,6 +11,9 @@
 
 #define COPIED_BYTES_MAX ((uint64_t)8 << 20)
 
+/* The kernel does not say whether an open has made its file. One that is empty and this young is taken to be new. */
+#define NEW_FILE_AGE_MAX SECOND
+
 static struct ledger *const ledger = &tb__ledger;
 static atomic_flag lock = ATOMIC_FLAG_INIT; /* guards the ledger; each clear pairs with the next set */
 
@@ -119,7 +122,8 @@ static bool is_same_file(const struct file_facts *one, const struct file_facts *
   return one->device == other->device && one->inode == other->inode;
 }
 
-static bool note_open(const struct kernel_call *call, struct named_file named, struct file_facts *facts) {
+static bool note_open(const struct kernel_call *call, struct named_file named, struct opened_file *opened) {
+  struct file_facts *facts = &opened->facts;
   char path[FILE_PATH_BYTES];
   int fd = (int)call->result, flags = tb__open_flags(call);
   bool is_described = describe(fd, facts);
@@ -130,6 +134,8 @@ static bool note_open(const struct kernel_call *call, struct named_file named, s
   if (!S_ISREG(facts->mode) && !S_ISDIR(facts->mode) && !tb__path_is_plain_device(path))
     return true;
   struct ledger_file *file = find(path);
+  opened->is_new = !file && flags & O_CREAT && !(flags & O_TRUNC) && !facts->size &&
+                   tb__clock(CLOCK_REALTIME) - (int64_t)facts->modified < NEW_FILE_AGE_MAX;
   if (file && file->open_count && !is_same_file(&file->facts, facts)) /* someone else has replaced it */
     give_path(file, "");
   if ((file = enter(path, (flags & O_ACCMODE) != O_RDONLY)))
@@ -175,7 +181,7 @@ static bool removes_or_moves(long number) {
          number == SYS_renameat || number == SYS_renameat2;
 }
 
-bool tb__file_use_after(const struct kernel_call *call, struct file_facts *opened) {
+bool tb__file_use_after(const struct kernel_call *call, struct opened_file *opened) {
   struct file_operands operands = call->result == -EFAULT ? (struct file_operands){0} : tb__file_operands(call);
   bool is_on_file = operands.kind == ON_PATH ? !tb__path_is_synthetic(operands.paths[0].name)
                                              : operands.kind == ON_DESCRIPTOR && file_on(operands.fd);

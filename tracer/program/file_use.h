@@ -8,8 +8,13 @@
  * closes one of the ledger's. */
 bool tb__file_use_before(const struct kernel_call *call);
 
+struct opened_file {
+  struct file_facts facts;
+  bool is_new;
+};
+
 /* After it. Returns whether it is on a file; if it has opened one, that is described. */
-bool tb__file_use_after(const struct kernel_call *call, struct file_facts *opened);
+bool tb__file_use_after(const struct kernel_call *call, struct opened_file *opened);
 
 /* For a file that the runtime has used on the program's behalf. */
 void tb__file_use_note(const char *name, bool writes);

@@ -52,12 +52,12 @@ static long make_locally(struct kernel_call *call) {
 }
 
 static void add_call(struct worker_log *log, const struct kernel_call *call, bool closes_file) {
-  struct file_facts opened = {0};
-  uint8_t bytes[FILE_FACTS_BYTES_MAX];
+  struct opened_file opened = {0};
+  uint8_t bytes[FILE_FACTS_BYTES_MAX + 1];
   bool is_on_file = tb__file_use_after(call, &opened) || closes_file;
   tb__kernel_call_encode(call, is_on_file ? CALL_IS_ON_FILE : 0, tb__detail_add, log);
-  if (is_on_file && opened.mode)
-    tb__detail_add(log, bytes, (size_t)(tb__file_facts_put(bytes, &opened) - bytes));
+  if (is_on_file && opened.facts.mode)
+    tb__detail_add(log, bytes, (size_t)(put_varint(tb__file_facts_put(bytes, &opened.facts), opened.is_new) - bytes));
   if (call->number == SYS_mmap && !has_failed(call->result))
     tb__mapping_add_contents(log, call);
   tb__detail_end(log, DETAIL_KERNEL_CALL);

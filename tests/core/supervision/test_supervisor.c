@@ -43,9 +43,9 @@ static void begin(const struct run *run) {
   TB_SEND(tb_spawn(&trapping_class, NULL), step, open_scene);
 }
 
-static void assert_scene(void (*first)(void), void (*start)(int), const char *expected) {
+static void assert_scene(void (*first)(void), void (*child_starts)(int), const char *expected) {
   opening = first;
-  on_any_start = start;
+  on_any_start = child_starts;
   assert_plays(begin, expected);
   on_any_stop = NULL;
 }

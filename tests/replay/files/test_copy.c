@@ -17,7 +17,6 @@ static void runs_from_any_turn_find_in_the_files_what_the_program_had_put_there(
   EXPECT(0, TURNBACK("record", "-o", "rec", "--snapshot-every", "250ms", SUBJECT, "shelf", "3"));
   const char *before = fingerprint();
   json_t *info = TURNBACK_JSON("info", "rec");
-  uint64_t runs = 0, left = 0;
   assert_int_equal(json_array_size(at(info, "warnings")), 0);
   assert_true(snapshot_count(info) > 1);
   for (size_t i = 0; i < smaller(snapshot_count(info) - 1, SNAPSHOTS_TRIED); i++) {
@@ -25,12 +24,10 @@ static void runs_from_any_turn_find_in_the_files_what_the_program_had_put_there(
     for (const uint64_t *from = (const uint64_t[]){turn, snapshot_turn(info, i + 1) - 1, 0}; *from; from++) {
       json_t *tally = explore_from("rec", *from);
       printf("%s\n", dump(tally));
-      runs += count_at(tally, "runs");
-      left += count_at(tally, "left_recording");
+      assert_int_equal(count_at(tally, "left_recording"), 0);
     }
   }
-  assert_true(left < runs);
-  assert_int_equal(count_at(explore_from("rec", 1), "left_recording"), 0);
+  assert_true(count_at(explore_from("rec", 1), "bounded") > 0);
   assert_string_equal(before, fingerprint());
 }
 
@@ -54,8 +51,7 @@ static const char *why_runs_leave(const char *option, const char *value) {
   await_recording("rec", 100, 0);
   uint64_t turn = take_snapshot();
   EXPECT(0, finish(job));
-  return dump(
-      at(TURNBACK_JSON("explore", "rec", "--from", number(turn), "--runs", "8", "--max-turns", "100"), "left_because"));
+  return dump(at(explore_from("rec", turn), "left_because"));
 }
 
 static void a_run_that_needs_a_file_which_was_left_out_says_so(void **state) {
