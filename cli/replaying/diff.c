@@ -57,7 +57,7 @@ static void show_delay(const json_t *cause) {
     print("%s had to wait for ", json_text(json_object_get(held, "actor"), "name"));
     show_delivery(held);
   } else {
-    print("what %s had sent had to wait", *json_text(cause, "sender") ? json_text(cause, "sender") : "an actor");
+    print("a message from %s was held back", *json_text(cause, "sender") ? json_text(cause, "sender") : "a stopped actor");
   }
   if (json_count(cause, "later"))
     printf(", until turn %s\n", grouped(json_count(cause, "later")).text);

@@ -49,7 +49,7 @@ struct explored_actor {
   struct envelope *rest;        /* of such a message that was split */
   unsigned methods[2];          /* of its last two turns */
   uint64_t class_hash, outline; /* see coverage.c */
-  char *last_name;              /* only in a run that tells its story */
+  char *last_name;              /* only in a run that tells its story, before any fault */
 };
 
 /* The earlier steps on which one depends directly, from 1; 0 for none. The first two cannot be overtaken. */

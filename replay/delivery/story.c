@@ -74,7 +74,8 @@ void tb__story_hurry(void) {
   tb__answer_send();
 }
 
-/* Only a drop by an actor that has stopped sooner than in the recording is news. */
+/* A drop is news only if its receiver has stopped sooner than in the recording, no fault explains that, and it is not
+ * the receiver's own callback. */
 void tb__story_step_begins(const struct queue *queue) {
   const struct envelope *envelope = queue->first->envelope;
   if (!is_told() || queue->first->silent || !envelope->slot || story.drops == DROPS_MAX ||
@@ -82,7 +83,7 @@ void tb__story_step_begins(const struct queue *queue) {
     return;
   const struct explored_actor *receiver = tb__receiver_of(envelope);
   const struct actor *sender = tb__explored_actor(envelope->sender, NULL)->actor;
-  if (!receiver->last_name || !(receiver->history && receiver->history->turns.first))
+  if (!receiver->last_name || receiver == tb__explored_actor(envelope->sender, NULL) || !(receiver->history && receiver->history->turns.first))
     return;
   story.drops++;
   tb__story_tell(STORY_DROP, "%s() from %s was dropped after turn %" PRIu64 ", since %s had stopped",

@@ -74,7 +74,7 @@ static void after_handler(struct worker *worker, const struct actor *actor) {
   tb__coverage_note_turn(in_flight->served, actor, worker->stopping);
   if (UNLIKELY(tb__has_properties))
     tb__properties_look_at(actor, worker->stopping);
-  if (UNLIKELY(tb__plan.flags & TRY_STORY) && worker->stopping)
+  if (UNLIKELY(tb__plan.flags & TRY_STORY) && worker->stopping && !tb__report->fault_count)
     in_flight->served->last_name = tb__format("%s", actor_name(actor));
 }
 

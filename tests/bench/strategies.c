@@ -1,15 +1,19 @@
-/* How many runs each strategy needs to find each race. An argument, such as "late-vote,early-exit", chooses some. */
+/* How many runs each strategy needs to find each race, and each bug of Raft. An argument, such as "late-vote,early-exit", chooses some. */
+#include "tests/support/raft.h"
 #include "tests/support/recordings.h"
 
 #define SEEDS 11
+#define RAFT_SEEDS 3
 #define RERUNS_MAX 1000
 
 static const char *chosen;
 
+static bool has_faults; /* and so the program is Raft */
+
 static uint64_t runs_to_failure(const char *name, const char *strategy, int seed) {
-  json_t *tally = parse(
-      TURNBACK("explore", name, "--strategy", strategy, "--seed", number(seed), "--turn-timeout", "100ms", "--json")
-          .out);
+  json_t *tally = parse(TURNBACK("explore", name, "--strategy", strategy, "--seed", number(seed), "--json",
+                                 has_faults ? "--faults=all" : "--turn-timeout=100ms")
+                            .out);
   return count_at(tally, "failures") ? count_at(tally, "runs") : UINT64_MAX;
 }
 
@@ -23,7 +27,7 @@ static uint64_t reruns_to_failure(const char *name) {
 /* It stops once most seeds have found nothing. dpor has no seed. */
 static void print_median(const char *name, const char *strategy) {
   uint64_t runs[SEEDS];
-  size_t count = 0, misses = 0, seeds = strategy && strcmp(strategy, "dpor") == 0 ? 1 : SEEDS;
+  size_t count = 0, misses = 0, seeds = strategy && strcmp(strategy, "dpor") == 0 ? 1 : has_faults ? RAFT_SEEDS : SEEDS;
   for (; count < seeds && misses <= seeds / 2; count++)
     misses += (runs[count] = strategy ? runs_to_failure(name, strategy, (int)count + 1) : reruns_to_failure(name)) ==
               UINT64_MAX;
@@ -31,14 +35,14 @@ static void print_median(const char *name, const char *strategy) {
 }
 
 static void median_runs_to_each_race(void **state) {
-  puts("| race | mixed | random | pct | delay | dpor | reruns |");
+  puts("| race | mixed | random | pct | delay | learn | dpor | reruns |");
   for (const char *line = EXPECT(0, RUN(RACES, "--list")).out; *line; line = strchr(line, '\n') + 1) {
     const char *name = text("%.*s", (int)strcspn(line, "\n"), line);
     if (chosen && !strstr(chosen, name))
       continue;
     EXPECT(0, TURNBACK("record", "-o", name, "--workers", "1", "--no-snapshots", RACES, name));
     printf("| %s |", name);
-    for (const char *const *strategy = ARGV("mixed", "random", "pct", "delay", "dpor"); *strategy; strategy++)
+    for (const char *const *strategy = ARGV("mixed", "random", "pct", "delay", "learn", "dpor"); *strategy; strategy++)
       print_median(name, *strategy);
     if (strstr("double-link lost-wakeup lock-order", name)) /* a live run hangs, or ends as if all were well */
       printf(" |");
@@ -49,8 +53,24 @@ static void median_runs_to_each_race(void **state) {
   }
 }
 
+static void median_runs_to_each_bug_of_raft(void **state) {
+  has_faults = true;
+  puts("| bug | mixed | random | pct | delay | learn | follow |");
+  for (const char *line = EXPECT(0, RUN(RAFT, "--list-bugs")).out; *line; line = strchr(line, '\n') + 1) {
+    const char *name = text("%.*s", (int)strcspn(line, "\n"), line);
+    if (chosen && !strstr(chosen, name))
+      continue;
+    record_passing_raft(name);
+    printf("| %s |", name);
+    for (const char *const *strategy = ARGV("mixed", "random", "pct", "delay", "learn", "follow"); *strategy; strategy++)
+      print_median(name, *strategy);
+    puts("");
+    fflush(stdout);
+  }
+}
+
 int main(int argc, char **argv) {
-  const struct CMUnitTest tests[] = {TEST(median_runs_to_each_race)};
+  const struct CMUnitTest tests[] = {TEST(median_runs_to_each_race), TEST(median_runs_to_each_bug_of_raft)};
   chosen = argc > 1 ? argv[1] : NULL;
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

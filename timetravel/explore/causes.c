@@ -186,6 +186,22 @@ static void add_last_reordering(struct telling *telling, const json_t *reorderin
   }
 }
 
+static bool is_same_message(const json_t *one, const json_t *other) {
+  return actor_of(one) == actor_of(other) && takes(one, json_text(other, "message")) &&
+         json_count(one, "sender") == json_count(other, "sender");
+}
+
+/* To say that a message was overtaken is to say that it had to wait. */
+static bool is_told_as_order(const json_t *causes, const json_t *delay) {
+  for (size_t i = 0; i < json_array_size(causes); i++) {
+    const json_t *other = json_array_get(causes, i);
+    if (strcmp(json_text(other, "kind"), "order") == 0 && json_count(other, "later") == json_count(delay, "later") &&
+        is_same_message(json_object_get(other, "before"), json_object_get(delay, "before")))
+      return true;
+  }
+  return false;
+}
+
 json_t *find_causes(const json_t *story, const json_t *reorderings, const json_t *turns, struct reader links) {
   struct telling telling = {turns, json_array_size(turns), json_count(json_array_get(turns, 0), "turn"),
                             .causes = json_array()};
@@ -199,5 +215,10 @@ json_t *find_causes(const json_t *story, const json_t *reorderings, const json_t
   add_reorderings(&telling, reorderings);
   if (has_hold)
     add_last_reordering(&telling, reorderings);
+  for (size_t i = json_array_size(telling.causes); i--;) {
+    const json_t *cause = json_array_get(telling.causes, i);
+    if (strcmp(json_text(cause, "kind"), "delay") == 0 && is_told_as_order(telling.causes, cause))
+      json_array_remove(telling.causes, i);
+  }
   return telling.causes;
 }

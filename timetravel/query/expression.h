@@ -1,5 +1,5 @@
 /* Compiles a condition on the whole system, such as `sum(*.balance) == 1000 when quiet`, for a replay to judge.
- * docs/exploring.md describes the language. */
+ * docs/free-runs.md describes the language. */
 #ifndef TIMETRAVEL_QUERY_EXPRESSION_H
 #define TIMETRAVEL_QUERY_EXPRESSION_H
 

@@ -4,6 +4,8 @@
 
 #define SEEDS 10
 
+#include <regex.h>
+
 static void for_each_race(void (*check)(const char *name)) {
   const char *list = EXPECT(0, RUN(RACES, "--list")).out;
   assert_true(count_of(list, "\n") >= 12);
@@ -11,14 +13,38 @@ static void for_each_race(void (*check)(const char *name)) {
     check(text("%.*s", (int)strcspn(line, "\n"), line));
 }
 
-/* What `diff` must say of each, besides how it ends. */
+/* What `diff` must say of each, besides how it ends: a pattern, since a race may go more than one way. */
 static const char *cause_of(const char *name) {
-  static const char *const causes[][2] = {{"pool-leak", "'s timeout ran out before the answer came"},
-                                          {"idle-entity", "a timer fired early, and cart took idle()"}};
+  static const char *const causes[][2] = {
+      {"check-then-act", "hall took count_seats.*\n  before take_seat"},
+      {"early-reply", "dispatcher took answer.*\n  before expect"},
+      {"two-promises", "page took rows_loaded.*\n  before settings_loaded"},
+      {"timeout-reply", "shop's timeout ran out before the answer came"},
+      {"use-after-stop", "store took shut.*\n  before look_up"},
+      {"stale-cache", "cache took invalidate.*\n  before fill"},
+      {"lost-wakeup", "queue took put.*\n  before sleep_on_queue"},
+      {"late-vote", "coordinator took .*\n  before vote\\(round: 1"},
+      {"expired-lease", "a timer fired early, and keeper took release"},
+      {"last-copy", "disk3 took collect.*\n  before pin"},
+      {"lock-order", "took lock\\(\\) from clerk.\n  before (un)?lock"},
+      {"double-link", "pool took went_idle.*\n  before woke"},
+      {"early-exit", "batch took task_done\\(task: 3.*\n  before task_done"},
+      {"pool-leak", "'s timeout ran out before the answer came"},
+      {"idle-entity", "a timer fired early, and cart took idle"}};
   for (size_t i = 0; i < COUNT(causes); i++)
     if (strcmp(causes[i][0], name) == 0)
       return causes[i][1];
-  return "turn ";
+  fail_msg("no cause is listed for %s", name);
+  return NULL;
+}
+
+static void assert_matches(const char *story, const char *pattern) {
+  regex_t compiled;
+  assert_int_equal(regcomp(&compiled, pattern, REG_EXTENDED | REG_NEWLINE | REG_NOSUB), 0);
+  int result = regexec(&compiled, story, 0, NULL, 0);
+  regfree(&compiled);
+  if (result)
+    fail_msg("no '%s' in:\n%s", pattern, story);
 }
 
 static void check_found(const char *name) {
@@ -32,8 +58,7 @@ static void check_found(const char *name) {
     assert_in_range(count_at(found, "departures"), strcmp(name, "last-copy") == 0 ? 4 : 1, 4);
     const char *failure = text_at(TURNBACK_JSON("info", branch), "branch.failure");
     const char *story = EXPECT(0, TURNBACK("diff", name, branch)).out;
-    printf("%s\n%s", name, story);
-    assert_contains(story, cause_of(name));
+    assert_matches(story, cause_of(name));
     assert_null(strstr(story, "tb_timer"));
     assert_in_range(count_of(story, "\n"), 2, 24);
     for (int i = 0; i < QUICK_OR_FULL(1, seed == 1 ? 100 : 1); i++)
