@@ -81,6 +81,14 @@ static inline bool same_message(const tb_message *a, const tb_message *b) {
   return a == b || (a->size == b->size && strcmp(a->name, b->name) == 0);
 }
 
+/* The number of the message's method, where the list's numbers start at `first`; or 0. */
+static inline unsigned method_among(const tb_method *methods, unsigned first, const tb_message *message) {
+  for (unsigned i = 0; methods[i].message; i++)
+    if (same_message(methods[i].message, message))
+      return first + i;
+  return 0;
+}
+
 /* Calls `visit` on each place for a blob in the arguments. */
 void tb__envelope_each_blob(struct envelope *envelope, void (*visit)(tb_blob **, void *), void *context);
 

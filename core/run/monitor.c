@@ -2,7 +2,6 @@
 
 #include "core/message/outbox.h"
 #include "core/message/promise.h"
-#include "core/run/turn.h"
 
 #define REASON_UNWATCHED "the watch was ended"
 
@@ -55,7 +54,7 @@ const tb_method tb__common_methods[] = {TB_ON(tb_watch_begins, on_watch_begins),
 
 void tb_watch(tb_ref actor) {
   const struct actor *self = TURN_WORKER()->actor;
-  if (!tb__method_search(self->class, &tb_stopped_message))
+  if (!method_among(self->class->methods, 1, &tb_stopped_message))
     tb__fatal("%s calls tb_watch, but its class %s has no method for tb_stopped", actor_name(self), self->class->name);
   TB_THEN(TB_ASK(actor, tb_watch_begins), tb_watch_ends, actor);
 }

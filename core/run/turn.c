@@ -9,16 +9,9 @@
 #define RAW_ENTRIES_PREFETCHED 64
 #define MISSES_FOR_NEW_SALT 1024
 
-static unsigned search_among(const tb_method *methods, unsigned first, const tb_message *message) {
-  for (unsigned i = 0; methods[i].message; i++)
-    if (same_message(methods[i].message, message))
-      return first + i;
-  return 0;
-}
-
 unsigned tb__method_search(const tb_class *actor_class, const tb_message *message) {
-  unsigned own = search_among(actor_class->methods, 1, message);
-  return own ? own : search_among(tb__common_methods, FIRST_COMMON_METHOD, message);
+  unsigned own = method_among(actor_class->methods, 1, message);
+  return own ? own : method_among(tb__common_methods, FIRST_COMMON_METHOD, message);
 }
 
 /* Two busy methods that share a slot would miss in every turn. So the hash changes for as long as misses keep coming.
