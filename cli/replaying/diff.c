@@ -19,7 +19,9 @@ enum {
 
 static void show_reordering(const json_t *reordering) {
   const json_t *took = json_object_get(reordering, "took");
-  print("turn %s: %s took ", grouped(json_count(took, "turn")).text, json_text(json_object_get(took, "actor"), "name"));
+  print("turn %s: %s%s took ", grouped(json_count(took, "turn")).text,
+        json_is_true(json_object_get(reordering, "by_timer")) ? "a timer fired early, and " : "",
+        json_text(json_object_get(took, "actor"), "name"));
   show_delivery(took);
   printf("\n  before ");
   show_delivery(json_object_get(reordering, "before"));
@@ -57,7 +59,8 @@ static void show_delay(const json_t *cause) {
     print("%s had to wait for ", json_text(json_object_get(held, "actor"), "name"));
     show_delivery(held);
   } else {
-    print("a message from %s was held back", *json_text(cause, "sender") ? json_text(cause, "sender") : "a stopped actor");
+    print("a message from %s was held back",
+          *json_text(cause, "sender") ? json_text(cause, "sender") : "a stopped actor");
   }
   if (json_count(cause, "later"))
     printf(", until turn %s\n", grouped(json_count(cause, "later")).text);

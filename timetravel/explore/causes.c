@@ -129,8 +129,10 @@ static void add_early(struct telling *telling, size_t place) {
 }
 
 static void add_order(struct telling *telling, size_t place, json_t *before, json_t *later) {
-  add_cause(telling, "order", telling->first_turn + place, place,
-            json_pack("{sOsOsO}", "took", turn_at(telling, place), "before", before, "later", later));
+  bool by_timer = place != NOWHERE && takes(turn_at(telling, telling->links[place].cause), "tb_timer_fired");
+  add_cause(
+      telling, "order", telling->first_turn + place, place,
+      json_pack("{sOsOsOsb}", "took", turn_at(telling, place), "before", before, "later", later, "by_timer", by_timer));
 }
 
 static void add_hold(struct telling *telling, const json_t *hold) {

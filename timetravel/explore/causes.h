@@ -15,7 +15,7 @@
  * Gives an array by turn of {"kind", "turn", "path"}, where the kinds have more:
  *   "fault", "chance", "drop":    "text"
  *   "timeout", "timer", "input":  "took", the turn that came too soon, or null
- *   "order":                      "took", "before" and "later", as a reordering has
+ *   "order":                      "took", "before" and "later", as a reordering has; and "by_timer"
  *   "delay":                      "before", the turn that was held back, or null; "later"; and "sender" */
 json_t *find_causes(const json_t *story, const json_t *reorderings, const json_t *turns, struct reader links);
 
