@@ -35,7 +35,7 @@ static struct clone clone_with_digest(enum digest_time time, enum clone_purpose 
   if (needs_fork) {
     tb__shared_memory_copy();
     if (purpose != CLONE_FOR_DIGEST)
-      tb__file_use_measure(purpose == CLONE_AT_START);
+      tb__file_use_measure(purpose == CLONE_AT_START ? tb__tracing.buffers->start_copy_bytes : 0);
     clone = tb__clone((struct clone_order){purpose, tb__tracing.buffers->clones_for_criu, tb__tracing.recorder,
                                            tb__tracing.socket, order});
     if (clone.controller >= 0)

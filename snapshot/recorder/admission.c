@@ -38,6 +38,8 @@ static void plan_snapshots(const struct run *run, struct buffers *buffers) {
   if (run->format == 1 || !space->expects_snapshots)
     return;
   buffers->clones_for_criu = run->criu.path != NULL;
+  /* The program knows nothing of the patterns, and must copy no file that they exclude. */
+  buffers->start_copy_bytes = run->request->used_files.excluded ? 0 : run->request->used_files.limit;
   buffers->snapshots_start = true;
   buffers->request = REQUEST_TAKEN; /* that snapshot comes unasked */
 }

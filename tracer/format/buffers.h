@@ -147,6 +147,7 @@ struct buffers {
   } warnings[WARNINGS_MAX];
   _Atomic uint32_t strace_detections; /* a worker that stalls for strace first adds one, and again while that stays */
   _Atomic bool clones_for_criu;       /* the kind of the next snapshot; `request` publishes it */
+  uint64_t start_copy_bytes;          /* the most that the first snapshot may hold of the program's open files */
 };
 
 static inline uint8_t *main_ring(struct buffers *buffers) {

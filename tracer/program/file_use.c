@@ -221,8 +221,8 @@ static uint64_t copy_file(int fd, struct ledger_file *file) {
 }
 
 /* Code that is not watched may have closed a descriptor. */
-void tb__file_use_measure(bool at_start) {
-  uint64_t room = at_start ? COPIED_BYTES_MAX : 0;
+void tb__file_use_measure(uint64_t copy_bytes) {
+  uint64_t room = smaller(copy_bytes, COPIED_BYTES_MAX);
   ledger->known.layout = LEDGER_LAYOUT;
   ledger->known.measured_at = tb__clock(CLOCK_REALTIME);
   working_folder();

@@ -20,9 +20,10 @@ bool tb__file_use_after(const struct kernel_call *call, struct opened_file *open
 void tb__file_use_note(const char *name, bool writes);
 
 /* While no worker runs, around the fork of a clone. The first finds the size of each open file, and the offset in it.
- * Before the first turn it also copies small ones, which a short run may have changed before the recorder gets to them.
+ * It also copies those that are written, up to so many bytes in all: a short run may have changed them before the
+ * recorder gets to them.
  */
-void tb__file_use_measure(bool at_start);
+void tb__file_use_measure(uint64_t copy_bytes);
 void tb__file_use_drop_copies(void);
 
 #endif
