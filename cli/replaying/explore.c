@@ -260,7 +260,7 @@ const struct command explore_command = {
     .options =
         {[FROM] = {"from", "TURN", "where the runs start (default: first)"},
          [STRATEGY] = {"strategy", "NAME",
-                       "random, pct, delay, learn, dpor, brute or follow (default: mixed, of several)"},
+                       "random, pct, delay, dpor, learn, brute or follow (default: mixed, of several)"},
          [RUNS] = {"runs", "N", "at most this many, over all shards (default: 10,000)"},
          [SEED] = {"seed", "N", "the same seed gives the same runs (default: 1)"},
          [JOBS] = {"jobs", "N", "runs at a time (default: one a core)"},

@@ -50,8 +50,8 @@ tb_blob *tb_file_read(const char *path) {
 static int64_t write_file(tb_io *io) {
   size_t path_size = strlen(io->input) + 1, size = io->input_size - path_size;
   FILE *file = fopen(io->input, io->context);
-  bool written = file && fwrite((const char *)io->input + path_size, 1, size, file) == size;
-  long end = written && fflush(file) == 0 ? ftell(file) : -1;
+  bool written = file && fwrite((const char *)io->input + path_size, 1, size, file) == size && fflush(file) == 0;
+  long end = written ? ftell(file) : -1;
   return file && fclose(file) == 0 && written ? WRITTEN_BIAS + end : 0;
 }
 

@@ -135,6 +135,6 @@ enum status parse_strategy(const char *name, enum strategy *strategy) {
   for (*strategy = 0; *strategy < STRATEGIES; ++*strategy)
     if (*strategy != STRATEGY_MANUAL && strcasecmp(name, strategy_name(*strategy)) == 0)
       return STATUS_OK;
-  return FAIL(STATUS_USAGE, "there is no strategy '%s'; there are random, pct, delay, learn, dpor, brute and follow",
+  return FAIL(STATUS_USAGE, "there is no strategy '%s'; there are random, pct, delay, dpor, learn, brute and follow",
               name);
 }

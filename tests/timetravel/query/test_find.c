@@ -55,7 +55,7 @@ static void what_is_no_condition_is_refused(void **state) {
   struct condition condition;
   for (const char *const *form =
            ARGV("", ".", "a.", "a..b", "a < 1", "a.b <", "a.b << 1", "a.b =< 1", "a.b[1", "a.b]", "a.b < 1x",
-                "a.b < 1,5", "a.b == 'x", "a.b < 1 && a.c > 2", "a.b == two words", text("a.%02000d", 1));
+                "a.b < 1,5", "a.b == 'x", "a.b < 1 & a.c > 2", "a.b < 1 &&", "a.b == two words", text("a.%02000d", 1));
        *form; form++)
     assert_int_equal(parse_condition(*form, &condition), STATUS_USAGE);
   record_mystery("plain");
