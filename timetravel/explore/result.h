@@ -46,10 +46,11 @@ static inline bool breaks_property(enum verdict verdict) {
   return verdict >= VERDICT_NOT_ALWAYS;
 }
 
-/* About how many departures it has, before shrinking. A strategy that pays no heed to the recording has one a turn. */
+/* About how many lines its story would have, before shrinking. A strategy that pays no heed to the recording has one a
+ * turn. */
 static inline uint64_t complexity_of(const struct result_of_run *result) {
   bool is_near = result->plan.strategy != STRATEGY_RANDOM && result->plan.strategy != STRATEGY_PCT;
-  return result->fault_count + (is_near ? result->detour_count : result->turns);
+  return result->fault_count + (is_near ? 3 * result->detour_count : result->turns);
 }
 
 /* Takes records up to the next verdict. Leaves the plan's seed alone. */

@@ -18,7 +18,8 @@ enum status simplify_failure(struct start_point *start_point, const struct explo
                                      limits.scenario->faults && complexity_of(best) > SIMPLE_ENOUGH;
        round++) {
     AUTO_TALLY found = {0};
-    struct exploration plan = {STRATEGY_MIXED,
+    /* These two keep near the recording, and a seed gives the same run under another bound, as pct's does not. */
+    struct exploration plan = {round % 2 ? STRATEGY_LEARN : STRATEGY_FOLLOW,
                                smaller(larger(RUNS_FACTOR * tally->runs, RUNS_MIN), RUNS_MAX),
                                blend(best->plan.seed, round),
                                exploration->jobs,
