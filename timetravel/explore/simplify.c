@@ -2,7 +2,7 @@
 
 #define SIMPLE_ENOUGH 16 /* departures */
 #define ROUNDS_MAX 8
-#define IDLE_ROUNDS_MAX 2
+#define IDLE_ROUNDS_MAX 4
 
 /* A round has so many times the runs that found the failure, within bounds. */
 #define RUNS_FACTOR 8
