@@ -1,5 +1,6 @@
 #include "replay/delivery/story.h"
 
+#include "core/base/numerals.h"
 #include "replay/delivery/report.h"
 #include "replay/inspect/describe.h"
 #include "replay/protocol/answers.h"
@@ -83,11 +84,12 @@ void tb__story_step_begins(const struct queue *queue) {
     return;
   const struct explored_actor *receiver = tb__receiver_of(envelope);
   const struct actor *sender = tb__explored_actor(envelope->sender, NULL)->actor;
-  if (!receiver->last_name || receiver == tb__explored_actor(envelope->sender, NULL) || !(receiver->history && receiver->history->turns.first))
+  if (!receiver->last_name || receiver == tb__explored_actor(envelope->sender, NULL) ||
+      !(receiver->history && receiver->history->turns.first))
     return;
   story.drops++;
-  tb__story_tell(STORY_DROP, "%s() from %s was dropped after turn %" PRIu64 ", since %s had stopped",
-                 envelope->message->name, sender ? actor_name(sender) : "a stopped actor", tb__present_turn(),
+  tb__story_tell(STORY_DROP, "%s() from %s was dropped after turn %s, since %s had stopped", envelope->message->name,
+                 sender ? actor_name(sender) : "a stopped actor", grouped(tb__present_turn()).text,
                  receiver->last_name);
 }
 

@@ -1,5 +1,6 @@
 #include "replay/explore/run.h"
 
+#include "core/base/proc_stat.h"
 #include "core/message/promise.h"
 #include "core/run/monitor.h"
 #include "core/run/turn.h"
@@ -289,17 +290,16 @@ static int output_events(void) {
 }
 
 static bool is_runnable(pid_t run) {
-  char path[32], info[64] = ""; /* "PID (NAME) STATE ..." */
+  char path[32], info[64] = "";
   snprintf(path, sizeof path, "/proc/%d/stat", run);
   long fd = TRUSTED(openat, AT_FDCWD, (long)path, O_RDONLY | O_CLOEXEC);
   TRUSTED(read, fd, (long)info, sizeof info - 1);
   TRUSTED(close, fd);
-  const char *after_name = strrchr(info, ')');
-  return after_name && strncmp(after_name, ") R", strlen(") R")) == 0;
+  return *stat_field(info, STAT_STATE) == 'R';
 }
 
 /* How much of the last period was the run's: all of it if the run sleeps, and otherwise what it had of a core. `used`
- * is its processor time so far. */
+ * is its processor time at the last look. */
 static int64_t time_of_run(pid_t run, int64_t *used) {
   long clock = (clockid_t)(~(unsigned)run << 3 | 2); /* as clock_getcpuclockid gives it */
   struct timespec now;
@@ -318,8 +318,7 @@ static void oversee(pid_t run) {
   int wait_status = 0;
   uint64_t turns = 0;
   for (int64_t spent = 0, stuck = 0, used = 0; !ends_soon(run, WATCH_PERIOD, &wait_status); turns = report->turns) {
-    int64_t step = time_of_run(run, &used);
-    stuck = report->turns == turns && output_events() ? stuck + step : 0;
+    stuck = report->turns == turns && output_events() ? stuck + time_of_run(run, &used) : 0;
     replay->status_page->turn = replay->turn + report->turns;
     if (stuck >= bounds->timeout)
       return give_up(run);

@@ -1,5 +1,6 @@
 #include "replay/world/calls.h"
 
+#include "core/base/numerals.h"
 #include "core/memory/shared_mappings.h"
 #include "core/outside/address_area.h"
 #include "replay/calls/events.h"
@@ -204,7 +205,7 @@ static bool custom_fault(const char *name, uint16_t hash) {
     history()->faults.first = event->next;
   if (!(is_recorded ? (uint64_t)head_of(event).result : tb__fault_happens(FAULT_CUSTOM, tb__in_flight.served, name)))
     return false;
-  tb__story_tell(STORY_FAULT, "in turn %" PRIu64 ", %s met the fault \"%s\"", tb__present_turn(),
+  tb__story_tell(STORY_FAULT, "in turn %s, %s met the fault \"%s\"", grouped(tb__present_turn()).text,
                  actor_name(tb__running_actor), name);
   return true;
 }

@@ -1,5 +1,6 @@
 #include "replay/world/faults.h"
 
+#include "core/base/numerals.h"
 #include "replay/delivery/report.h"
 #include "replay/state/table.h"
 
@@ -65,7 +66,7 @@ void tb__fault_tell(const char *what, const char *format, ...) {
   va_start(arguments, format);
   vsnprintf(rest, sizeof rest, format, arguments);
   va_end(arguments);
-  tb__story_tell(STORY_FAULT, "the %s in turn %" PRIu64 " %s", what, tb__present_turn(), rest);
+  tb__story_tell(STORY_FAULT, "the %s in turn %s %s", what, grouped(tb__present_turn()).text, rest);
 }
 
 int64_t tb__fault_delay(uint64_t chance, int64_t most) {

@@ -1,6 +1,7 @@
 #include "replay/world/outside.h"
 
 #include "core/actor/syscall.h"
+#include "core/base/numerals.h"
 #include "core/message/outbox.h"
 #include "core/run/lifecycle.h"
 #include "core/run/monitor.h"
@@ -121,8 +122,8 @@ static int64_t answer(struct worker *worker, const tb_syscall *syscall, tb_io *i
     return answer_as_recorded(worker->actor, event, io);
   if (nature == NATURE_RANDOM && event && !in_flight->drew_anew) {
     in_flight->drew_anew = in_flight->has_strayed = true;
-    tb__story_tell(STORY_CHANCE, "from turn %" PRIu64 " on, the random numbers were not the recorded ones",
-                   tb__present_turn());
+    tb__story_tell(STORY_CHANCE, "from turn %s on, the random numbers were not the recorded ones",
+                   grouped(tb__present_turn()).text);
   }
   errno = 0;
   return nature == NATURE_OUTPUT ? OUTPUT_VALUE : simulate(worker, syscall, io);
@@ -225,8 +226,8 @@ struct envelope *tb__outside_crash(struct explored_actor *explored) {
   if (!actor || !actor->is_supervised || tb__runtime.exiting ||
       !tb__fault_happens(FAULT_ACTOR, explored, tb__report->message))
     return NULL;
-  tb__story_tell(STORY_FAULT, "%s failed after turn %" PRIu64 ", in which it took %s()", actor_name(actor),
-                 tb__present_turn(), tb__report->message);
+  tb__story_tell(STORY_FAULT, "%s failed after turn %s, in which it took %s()", actor_name(actor),
+                 grouped(tb__present_turn()).text, tb__report->message);
   struct envelope *envelope = tb__envelope_from_outside(&tb_crash_message, NULL);
   envelope_address(envelope, actor_ref(actor, 0));
   return envelope;

@@ -1,5 +1,6 @@
 #include "replay/world/stream_faults.h"
 
+#include "core/base/numerals.h"
 #include "core/io/pipe.h"
 #include "core/message/outbox.h"
 #include "replay/delivery/report.h"
@@ -25,8 +26,8 @@ void tb__stream_fault_delay(struct explored_actor *explored, const struct envelo
     return;
   int64_t delay = tb__fault_delay(chance, LATENESS_MAX);
   explored->due = tb__in_flight.now + delay;
-  tb__story_tell(STORY_FAULT, "after turn %" PRIu64 ", the next data from a peer came %.3f s late", tb__present_turn(),
-                 (double)delay / SECOND);
+  tb__story_tell(STORY_FAULT, "after turn %s, the next data from a peer came %.3f s late",
+                 grouped(tb__present_turn()).text, (double)delay / SECOND);
 }
 
 static void end_history(struct explored_actor *explored) {
@@ -52,8 +53,8 @@ static struct envelope *split(struct explored_actor *explored, struct envelope *
   envelope = replace(explored, envelope, &tb_stream_read_message, &first);
   tb_blob_drop(first.bytes);
   tb_blob_drop(second.bytes);
-  tb__story_tell(STORY_FAULT, "the data in turn %" PRIu64 " was split: %zu of %zu bytes came, and the rest later",
-                 tb__present_turn() + 1, part, size);
+  tb__story_tell(STORY_FAULT, "the data in turn %s was split: %zu of %zu bytes came, and the rest later",
+                 grouped(tb__present_turn() + 1).text, part, size);
   return envelope;
 }
 
@@ -64,7 +65,7 @@ static void refuse(struct explored_actor *explored, struct envelope *envelope) {
   history->externals.first = history->first_external;
   history->real_calls = 0;
   end_history(explored);
-  tb__story_tell(STORY_FAULT, "the connection in turn %" PRIu64 " was refused", tb__present_turn() + 1);
+  tb__story_tell(STORY_FAULT, "the connection in turn %s was refused", grouped(tb__present_turn() + 1).text);
 }
 
 struct envelope *tb__stream_fault(struct explored_actor *explored, struct envelope *envelope) {
@@ -75,7 +76,8 @@ struct envelope *tb__stream_fault(struct explored_actor *explored, struct envelo
     return envelope;
   if (tb__fault_happens(FAULT_NET, explored, "reset")) {
     end_history(explored);
-    tb__story_tell(STORY_FAULT, "the connection in turn %" PRIu64 " was reset by its peer", tb__present_turn() + 1);
+    tb__story_tell(STORY_FAULT, "the connection in turn %s was reset by its peer",
+                   grouped(tb__present_turn() + 1).text);
     return replace(explored, envelope, &tb_stream_finished_message, &(struct tb_stream_finished){-ECONNRESET});
   }
   bool can_split = tb_blob_size(((const struct tb_stream_read *)envelope->args)->bytes) > 1;

@@ -1,5 +1,6 @@
 #include "snapshot/criu/criu.h"
 
+#include "core/base/proc_stat.h"
 #include "snapshot/criu/portable.h"
 #include "snapshot/program/clone.h"
 #include "snapshot/system/namespace.h"
@@ -129,9 +130,8 @@ enum status criu_version(const char *criu, char **version) {
 enum status criu_prepare_clone(pid_t clone) {
   AUTO_FREE char *path = tb__format("/proc/%d/stat", clone);
   for (int64_t waited = 0; waited < QUICK_TIMEOUT; waited += MILLISECOND) {
-    AUTO_FREE char *info = tb__read_file(AT_FDCWD, path, NULL); /* "PID (NAME) STATE ..." */
-    const char *after_name = info ? strrchr(info, ')') : NULL;
-    if (!after_name || after_name[2] == 'Z')
+    AUTO_FREE char *info = tb__read_file(AT_FDCWD, path, NULL);
+    if (!info || *stat_field(info, STAT_STATE) == 'Z')
       return FAIL(STATUS_MACHINE, "the clone died before it could be dumped");
     if (strstr(info, "(" CLONE_READY_NAME ")"))
       return namespace_map_ids(clone);

@@ -1,6 +1,7 @@
 #include "snapshot/program/resume.h"
 
 #include "core/base/arch.h"
+#include "core/base/proc_stat.h"
 #include "tracer/format/files.h"
 
 #include <fcntl.h>
@@ -32,15 +33,10 @@ bool tb__read_memory_bounds(struct prctl_mm_map *bounds) {
       &bounds->env_start,         &bounds->env_end};
   AUTO_FREE char *info = tb__read_file(AT_FDCWD, "/proc/self/stat", NULL);
   *bounds = (struct prctl_mm_map){.brk = (__u64)TRUSTED(brk, 0), .exe_fd = (__u32)-1};
-  char *rest = info ? strrchr(info, ')') : NULL; /* which ends field 2 */
-  for (size_t number = 2; number < COUNT(fields); number++) {
-    const char *field = strsep(&rest, " ");
-    if (!field)
-      return false;
+  for (unsigned number = 0; number < COUNT(fields); number++)
     if (fields[number])
-      *fields[number] = strtoull(field, NULL, 10);
-  }
-  return true;
+      *fields[number] = strtoull(stat_field(info, number), NULL, 10);
+  return *stat_field(info, COUNT(fields) - 1);
 }
 
 void tb__use_stack_limit(uint64_t recorded) {

@@ -1,5 +1,6 @@
 #include "snapshot/system/process.h"
 
+#include "core/base/proc_stat.h"
 #include "tracer/format/files.h"
 
 #include <errno.h>
@@ -167,19 +168,12 @@ char *list_children(pid_t pid) {
 }
 
 int64_t processor_time_of_family(pid_t pid) {
-  enum {
-    FIRST_TIME_FIELD = 14,
-    LAST_TIME_FIELD = 17
-  };
   AUTO_FREE char *path = tb__format("/proc/%d/stat", pid), *info = tb__read_file(AT_FDCWD, path, NULL);
   AUTO_FREE char *children = list_children(pid);
-  char *rest = info ? strrchr(info, ')') : NULL; /* which ends field 2 */
   int64_t total = 0;
-  for (int number = 2; rest && number <= LAST_TIME_FIELD; number++) {
-    const char *field = strsep(&rest, " ");
-    total += number < FIRST_TIME_FIELD ? 0 : strtoll(field, NULL, 10) * (SECOND / sysconf(_SC_CLK_TCK));
-  }
-  rest = children;
+  for (unsigned number = STAT_USER_TIME; number <= STAT_CHILDREN_SYSTEM_TIME; number++)
+    total += strtoll(stat_field(info, number), NULL, 10) * (SECOND / sysconf(_SC_CLK_TCK));
+  char *rest = children;
   for (long child; rest && (child = strtol(rest, &rest, 10)) > 0;)
     total += processor_time_of_family((pid_t)child);
   return total;
@@ -191,8 +185,8 @@ static bool is_asleep(pid_t pid) {
   bool asleep = glob(pattern, GLOB_NOSORT, NULL, &threads) == 0;
   for (size_t i = 0; asleep && i < threads.gl_pathc; i++) {
     AUTO_FREE char *info = tb__read_file(AT_FDCWD, threads.gl_pathv[i], NULL);
-    const char *rest = info ? strrchr(info, ')') : NULL;
-    asleep = rest && rest[1] && (rest[2] == 'S' || rest[2] == 'Z');
+    char state = *stat_field(info, STAT_STATE);
+    asleep = state == 'S' || state == 'Z';
   }
   globfree(&threads);
   return asleep;

@@ -1,5 +1,6 @@
 #include "timetravel/process/replay.h"
 
+#include "core/base/proc_stat.h"
 #include "replay/state/divergence.h"
 #include "snapshot/image/restore.h"
 #include "snapshot/recording/mapped_files.h"
@@ -73,10 +74,10 @@ static enum status watch_until_readable(struct replay *replay) {
     TRY(unless_interrupted(setting->observer));
     if (poll(&socket, 1, WATCH_PERIOD / MILLISECOND) > 0)
       return STATUS_OK;
-    int64_t step = time_of_replay(&used);
+    bool still = status_page->turn == turn && status_page->look == look && status_page->progress == progress;
+    int64_t step = still || setting->in_background ? time_of_replay(&used) : 0;
     if (setting->deadline && (setting->in_background ? used : tb__clock(CLOCK_MONOTONIC)) >= setting->deadline)
       return FAIL(STATUS_INTERRUPTED, "its time is up");
-    bool still = status_page->turn == turn && status_page->look == look && status_page->progress == progress;
     stuck = still && !output_is_blocked() ? stuck + step : 0;
     if (stuck >= setting->timeout + (look ? SECOND : 0))
       return stuck_for(replay, stuck);
@@ -87,10 +88,11 @@ static enum status watch_until_readable(struct replay *replay) {
   }
 }
 
-/* It is its parent's zombie by now, and the last field of its stat file is its wait status. */
+/* It is its parent's zombie by now. */
 static int fork_wait_status(const struct replay *replay) {
   AUTO_FREE char *path = tb__format("/proc/%d/stat", replay->pid), *info = tb__read_file(AT_FDCWD, path, NULL);
-  return info && strstr(info, ") Z ") ? (int)strtol(strrchr(info, ' '), NULL, 10) & ~WCOREFLAG : SIGKILL;
+  return *stat_field(info, STAT_STATE) == 'Z' ? (int)strtol(stat_field(info, STAT_EXIT_CODE), NULL, 10) & ~WCOREFLAG
+                                              : SIGKILL;
 }
 
 /* The socket closes a moment before the process ends, or else the program has closed it. */

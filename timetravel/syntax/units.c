@@ -92,18 +92,6 @@ bool parse_size(const char *text, uint64_t *bytes) {
   return true;
 }
 
-struct words grouped(uint64_t count) {
-  struct words words = {0};
-  char digits[24], *end = words.text;
-  int length = snprintf(digits, sizeof digits, "%" PRIu64, count);
-  for (int i = 0; i < length; i++) {
-    if (i && (length - i) % 3 == 0)
-      *end++ = ',';
-    *end++ = digits[i];
-  }
-  return words;
-}
-
 struct words turn_range(uint64_t first, uint64_t last) {
   struct words words = {"no turns"};
   if (last >= first)

@@ -3,6 +3,7 @@
 #define TIMETRAVEL_SYNTAX_UNITS_H
 
 #include "core/base/base.h"
+#include "core/base/numerals.h"
 
 /* 1200345, 1,200,345 or 1_200_345. */
 bool parse_count(const char *text, uint64_t *count);
@@ -13,12 +14,6 @@ bool parse_duration(const char *text, int64_t *nanoseconds);
 /* 64M, 64MB, 64MiB, 1.5g, or a bare number of bytes. All are powers of 1024. Up to 1024T. */
 bool parse_size(const char *text, uint64_t *bytes);
 
-/* Returned by value, so that `grouped(n).text` can be an argument. */
-struct words {
-  char text[80];
-};
-
-struct words grouped(uint64_t count);                   /* 1,200,345 */
 struct words turn_range(uint64_t first, uint64_t last); /* turns 1 to 1,200; or no turns */
 struct words in_bytes(uint64_t bytes);                  /* 1.5 MiB */
 struct words in_time(int64_t nanoseconds);              /* 4.5 s, 12 min, 3.2 h */
