@@ -14,6 +14,8 @@ subject_sources = files(
   'subjects/scale.c',
   'subjects/service.c',
   'subjects/shelf.c',
+  'subjects/filing.c',
+  'subjects/errands.c',
   'subjects/subject.c',
   'subjects/tangle.c',
   'subjects/unrecorded.c',

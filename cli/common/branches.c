@@ -34,10 +34,11 @@ enum status save_branch(const struct start_point *start_point, const struct resu
 
 void tell_of_branch(const struct start_point *start_point, const struct result_of_run *result, const char *path) {
   AUTO_FREE char *word = shell_word(path), *parent = shell_word(start_point->setting.recording->path);
-  AUTO_FREE char *shrunk = result->flags & VERDICT_SHRUNK
-                               ? tb__format(", shrunk to %s departure%s from the recorded order",
-                                            grouped(result->departures).text, result->departures == 1 ? "" : "s")
-                               : tb__allocate(1);
+  AUTO_FREE char *shrunk =
+      result->flags & VERDICT_SHRUNK
+          ? tb__format(", shrunk to %s departure%s from the %s", grouped(result->departures).text,
+                       result->departures == 1 ? "" : "s", result->fault_count ? "recording" : "recorded order")
+          : tb__allocate(1);
   say("saved as %s%s", word, shrunk);
   if (is_failure(result->verdict))
     say("to see what happened: turnback diff %s %s", parent, word);

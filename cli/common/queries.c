@@ -111,7 +111,7 @@ enum status find_turn(struct controller *controller, const struct condition *con
     say("that is so already before turn %s, and what came earlier was not searched", grouped(found.turn).text);
   if ((*turn = found.turn))
     return STATUS_OK;
-  if (condition->expression.size && !found.saw_field && !*found.trouble && from < to) {
+  if (condition->expression.size && !*found.trouble && from < to) {
     TRY(require_fields_seen(&condition->expression, found.fields_seen));
   } else if (condition->kind != CONDITION_CHECK && !found.saw_field && !*found.trouble && from < to) {
     TRY(controller_goto(controller, smaller(to, recording_span(recording, to - 1)->last_turn + 1)));

@@ -140,8 +140,14 @@ static void show_novelty(struct novelty novelty) {
 /* A search that could not have failed must not pass for one that did not. */
 static enum status check_scenario(const struct scenario *scenario, const struct tally *tally) {
   TRY(require_condition_fields(scenario, tally->fields_seen));
+  for (int i = 0; i < 2; i++) {
+    AUTO_FREE char *pattern = pattern_never_seen(i ? &scenario->eventually : &scenario->always, tally->fields_seen[i]);
+    if (pattern)
+      say("warning: no actor has had a name like %s", pattern);
+  }
   if (scenario->always.size && !tally->has_judged)
-    say("warning: --always was never judged, since what follows its `when` never held, or its fields were never shown");
+    say("warning: --always was never judged, since what follows its `when` never held, or its fields had no values "
+        "that it could use");
   if (scenario->faults && !tally->faults)
     say("warning: no run met a fault of those kinds");
   return STATUS_OK;

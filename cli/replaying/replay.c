@@ -103,12 +103,18 @@ static enum status replay_then_free(struct controller *controller, const struct 
   AUTO_FREE char *branch = NULL;
   TRY(read_plan(values, &plan, &limits, &scenario));
   TRY(inherit_conditions(&controller->recording, &scenario));
-  if (scenario.eventually.size && !values[MAX_TURNS]) /* or it might wait for ever */
-    limits.turns = DEFAULT_FREE_TURNS;
   TRY(locate_range(controller, values[FROM], values[TO], &from, &to));
   to = free_turn(&controller->recording, to);
   if (values[PROGRAM])
     TRY(find_departure(controller, &to));
+  uint64_t flags = TRY_OUTPUT | (values[OUTPUT] ? TRY_TRACE : 0);
+  if (scenario.eventually.size && !values[MAX_TURNS]) { /* or it might wait for ever */
+    limits.turns = DEFAULT_FREE_TURNS;
+  } else if (values[PROGRAM] && !values[MAX_TURNS] &&
+             !values[MAX_TIME]) { /* or a timer might keep a test going for ever */
+    limits.turns = controller->recording.last_turn + 1 - to + DEFAULT_FREE_TURNS;
+    flags |= TRY_UNTIL_QUIET;
+  }
   if (controller->recording.last_mark.workers > 1)
     TRY(find_start(controller, &to));
   hide_progress_if_output_shows();
@@ -118,7 +124,7 @@ static enum status replay_then_free(struct controller *controller, const struct 
   if (recording_span(&controller->recording, from) != recording_span(&controller->recording, to))
     TRY(controller_goto(controller, run_up));
   TRY(start_point_open(controller, to, limits, true, &start_point));
-  TRY(try_once(&start_point, &plan, TRY_OUTPUT | (values[OUTPUT] ? TRY_TRACE : 0), &result));
+  TRY(try_once(&start_point, &plan, flags, &result));
   if (result.verdict == VERDICT_NEVER || !is_failure(result.verdict))
     TRY(require_condition_fields(&scenario, result.fields_seen));
   AUTO_FREE char *ending = result_in_words(&result, &scenario, false);

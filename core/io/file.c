@@ -113,7 +113,7 @@ static int64_t list_folder(tb_io *io) {
 }
 
 const char *const *tb_file_list(const char *path) {
-  static const tb_syscall call = {.name = "tb_file_list", .perform = list_folder};
+  static const tb_syscall call = {.name = "tb_file_list", .perform = list_folder, .nature_ = NATURE_FILE_LIST};
   tb_io io = with_path(path);
   int64_t count = tb_call(&call, &io);
   if (count < 0)

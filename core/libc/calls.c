@@ -110,27 +110,3 @@ INTERPOSED(long, syscall, long number, SIX) {
   UNLESS_WATCHED(NEXT(syscall)(number, a, b, c, d, e, f));
   return number == SYS_futex ? make_watched(number, a, b, c, d, e, f) : NEXT(syscall)(number, a, b, c, d, e, f);
 }
-
-/* The C library draws a temporary name from an address on the stack, which is not always the same in replay. */
-static int64_t make_temporary(tb_io *io) {
-  const long *call = io->context;
-  long result = ((long (*)(void *, long, long))to_pointer(call[0]))(io->output, call[1], call[2]);
-  return call[3] ? (result != 0) - 1 : (int)result;
-}
-
-#define TEMPORARY(name, gives_path)                                                                        \
-  INTERPOSED(long, name, char *path, long a, long b) {                                                     \
-    static const tb_syscall call = {#name, make_temporary};                                                \
-    UNLESS_WATCHED(NEXT(name)(path, a, b));                                                                \
-    long context[] = {(long)NEXT(name), a, b, gives_path};                                                 \
-    long result = tb__library_call(&call, &(tb_io){context, .output = path, .output_size = strlen(path)}); \
-    return !(gives_path) ? result : result == 0 ? (long)path : 0;                                          \
-  }
-
-TEMPORARY(mkstemp, false)
-TEMPORARY(mkstemp64, false)
-TEMPORARY(mkostemp, false)
-TEMPORARY(mkostemp64, false)
-TEMPORARY(mkstemps, false)
-TEMPORARY(mkstemps64, false)
-TEMPORARY(mkdtemp, true)

@@ -52,8 +52,9 @@ static inline __attribute__((always_inline)) void *next_address(struct next_func
   } while (0)
 
 /* Each file of interposers has one of these, for tb__libc_prepare to name. */
-extern const char tb__calendar_interposers, tb__call_interposers, tb__cpp_interposers, tb__lock_interposers,
-    tb__process_interposers, tb__shared_interposers, tb__stream_interposers, tb__thread_interposers;
+extern const char tb__calendar_interposers, tb__call_interposers, tb__temporary_interposers, tb__cpp_interposers,
+    tb__lock_interposers, tb__process_interposers, tb__shared_interposers, tb__stream_interposers,
+    tb__thread_interposers;
 
 /* In a turn, has the other workers stand still, as for a lazy set-up. */
 void tb__run_alone(void);

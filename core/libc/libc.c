@@ -15,9 +15,10 @@ extern const char __start_tb__interposers[] __attribute__((visibility("hidden"))
 extern const char __stop_tb__interposers[] __attribute__((visibility("hidden")));
 /* NOLINTEND(bugprone-reserved-identifier) */
 
-static const char *const linked[] __attribute__((used)) = {
-    &tb__calendar_interposers, &tb__call_interposers,   &tb__cpp_interposers,    &tb__lock_interposers,
-    &tb__process_interposers,  &tb__shared_interposers, &tb__stream_interposers, &tb__thread_interposers};
+static const char *const linked[]
+    __attribute__((used)) = {&tb__calendar_interposers, &tb__call_interposers,   &tb__temporary_interposers,
+                             &tb__cpp_interposers,      &tb__lock_interposers,   &tb__process_interposers,
+                             &tb__shared_interposers,   &tb__stream_interposers, &tb__thread_interposers};
 
 static void keep_block(void *block) {
   (void)block;

@@ -10,6 +10,7 @@ library_sources += files(
   'process.c',
   'shared.c',
   'streams.c',
+  'temporary.c',
   'thread_end.c',
   'threads.c',
   'vdso.c',

@@ -4,6 +4,7 @@
 
 #include <stdatomic.h>
 #include <stdio.h>
+#include <sys/mman.h>
 
 #define BEING_FILLED 1
 
@@ -17,13 +18,15 @@ void tb__name_of_file(int fd, char *name, size_t room) {
   name[length < 0 ? 0 : length] = '\0';
 }
 
-void tb__shared_mapping_add(void *start, size_t size, const char *name) {
+void tb__shared_mapping_add(void *start, const long arguments[6], const char *name) {
   any = true;
   for (struct shared_mapping *each = tb__shared_mappings; each < tb__shared_mappings + SHARED_MAPPINGS_MAX; each++)
     if (atomic_compare_exchange_strong(&each->size, &(size_t){0}, BEING_FILLED)) {
       each->start = start;
       snprintf(each->name, sizeof each->name, "%s", name);
-      each->size = (size + 4095) & -(size_t)4096;
+      each->offset = (uint64_t)arguments[5];
+      each->is_writable = arguments[2] & PROT_WRITE;
+      each->size = ((size_t)arguments[1] + 4095) & -(size_t)4096;
       return;
     }
 }

@@ -14,12 +14,14 @@ struct shared_mapping {
   char name[MAPPING_NAME_BYTES];
   void *copy; /* between a safepoint and its fork, and in the clone; otherwise NULL */
   size_t copy_size;
+  uint64_t offset; /* in its file */
+  bool is_writable;
 };
 
 extern struct shared_mapping tb__shared_mappings[SHARED_MAPPINGS_MAX];
 
-/* `name` is that of its file, or "". */
-void tb__shared_mapping_add(void *start, size_t size, const char *name);
+/* `arguments` are those of mmap. `name` is that of its file, or "". */
+void tb__shared_mapping_add(void *start, const long arguments[6], const char *name);
 void tb__shared_mappings_remove(const void *start, size_t size);
 
 /* NULL if there is none. */

@@ -22,6 +22,7 @@ enum nature {
   NATURE_FILE_WRITE,
   NATURE_FILE_APPEND,
   NATURE_FILE_STAT,
+  NATURE_FILE_LIST,
 };
 
 /* A call that writes a file returns its new size plus this; or 1, if it does not know that. */
@@ -37,6 +38,10 @@ static inline bool is_optional_call(const tb_syscall *call) {
 
 static inline bool is_file_call(const tb_syscall *call) {
   return call->nature_ >= NATURE_FILE_READ;
+}
+
+static inline bool writes_file(const tb_syscall *call) {
+  return call->nature_ == NATURE_FILE_WRITE || call->nature_ == NATURE_FILE_APPEND;
 }
 
 /* Whether a free run may have an answer for it, though it is not the actor's next recorded call. */

@@ -85,5 +85,5 @@ void tb__replay_mapping(struct serial *serial, struct kernel_call *call, struct 
     return;
   tb__area_note_mapping((const char *)to_pointer(call->result) + size);
   if (shared)
-    tb__shared_mapping_add(to_pointer(call->result), size, name);
+    tb__shared_mapping_add(to_pointer(call->result), call->arguments, name);
 }

@@ -9,6 +9,7 @@
 #include "replay/calls/program_threads.h"
 #include "replay/calls/steps.h"
 #include "replay/check/digests.h"
+#include "replay/files/copying.h"
 #include "replay/files/learn.h"
 #include "replay/inspect/call_text.h"
 #include "replay/seal/seal.h"
@@ -27,6 +28,8 @@ bool tb__make_unrecorded_call(struct kernel_call *call) {
     call->arguments[0] = tb__leak_check_exit_code(call->arguments[0]);
     tb__main_thread_end();
   }
+  if (call->number == SYS_munmap && UNLIKELY(tb__files_are_kept))
+    tb__files_before_unmapping(to_pointer(call->arguments[0]), (size_t)call->arguments[1]);
   if (call->number == SYS_munmap)
     tb__shared_mappings_remove(to_pointer(call->arguments[0]), (size_t)call->arguments[1]);
   call->result = call->number == SYS_futex ? tb__replay_futex(call, true) : tb__kernel_call_make(call);
@@ -36,8 +39,8 @@ bool tb__make_unrecorded_call(struct kernel_call *call) {
 void tb__answer_kernel_call(struct serial *serial, struct kernel_call *call, struct reader detail) {
   struct reader head = detail;
   tb__kernel_call_apply(&detail, call);
-  if (UNLIKELY(tb__files_are_kept) &&
-      (tb__call_head_read(&head).flags & CALL_IS_ON_FILE || call->number == SYS_dup2 || call->number == SYS_dup3))
+  if (UNLIKELY(tb__files_are_kept) && (tb__call_head_read(&head).flags & CALL_IS_ON_FILE || call->number == SYS_dup2 ||
+                                       call->number == SYS_dup3 || tb__call_copies(call)))
     tb__files_learn(call, detail);
   if (call->number == SYS_mmap || call->number == SYS_mremap)
     tb__replay_mapping(serial, call, detail);

@@ -191,7 +191,7 @@ static void accumulate(struct scope *scope, struct item value) {
   long double number;
   if (scope->op == OP_COUNT)
     scope->result.number += is_true(value);
-  else if (scope->op == OP_SUM && tb__item_as_number(&value, &number))
+  else if (scope->op == OP_SUM && (value.kind == ITEM_TEXT || tb__item_as_number(&value, &number)))
     scope->result = add(scope->result, value, 1);
   else if (scope->op != OP_SUM && value.kind > ITEM_NULL &&
            (scope->result.kind == ITEM_END ||
@@ -241,6 +241,11 @@ static struct item evaluate(struct expression *expression, struct node *node) {
   case OP_WHEN:
     return is_true(right) ? left : UNKNOWN;
   case OP_COMPARE:
+    if (node->right->op == OP_FIELD && right.kind == ITEM_TEXT && !(expression->members.seen & node->right->fields)) {
+      if (left.kind != ITEM_TEXT && left.kind != ITEM_NULL)
+        return UNKNOWN;
+      expression->taken_as_text |= node->right->fields;
+    }
     return compare(left, right, node->number);
   case OP_ADD:
   case OP_SUBTRACT:

@@ -12,12 +12,18 @@ struct expression {
   struct members members;
   struct node *root;
   bool uses_quiet;
+  uint32_t taken_as_text; /* a bit for each field that no actor shows, and whose name has been compared with a text */
   /* The rest is the evaluation's. */
   bool is_quiet;
   uint64_t round;
   const struct member *actors[EXPRESSION_FIELDS_MAX];
   const struct shown_value *values[EXPRESSION_FIELDS_MAX];
 };
+
+/* A bit for each field that has turned out to mean something. */
+static inline uint32_t fields_understood(const struct expression *expression) {
+  return expression->members.seen | expression->taken_as_text;
+}
 
 /* Copies what it needs. NULL for no code, or for code that is malformed. */
 struct expression *tb__expression_read(const char *code, size_t size);

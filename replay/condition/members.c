@@ -42,6 +42,20 @@ bool tb__members_remove(struct members *members, uint64_t id) {
   return true;
 }
 
+bool tb__members_retire(struct members *members, uint64_t id) {
+  struct member *member = members->by_id ? *table_slot(members->by_id, (struct table_key){id}, key_of) : NULL;
+  size_t kept = 0;
+  if (!member)
+    return false;
+  for (size_t i = 0; i < member->count; i++)
+    if (members->fields[member->values[i].field].path_length)
+      member->values[kept++] = member->values[i];
+    else
+      member->fields &= ~(UINT32_C(1) << member->values[i].field);
+  member->count = kept;
+  return kept || tb__members_remove(members, id);
+}
+
 static void gather(struct members *members, const struct actor *actor, struct gathering *gathering) {
   for (; gathering->field < members->field_count; gathering->field++) {
     const struct sought *field = &members->fields[gathering->field];

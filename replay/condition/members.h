@@ -36,5 +36,6 @@ struct members {
 /* Each returns whether anything has changed. The guard is installed. */
 bool tb__members_look_at(struct members *members, const struct actor *actor);
 bool tb__members_remove(struct members *members, uint64_t id);
+bool tb__members_retire(struct members *members, uint64_t id); /* its fields stay, but it is no actor any more */
 
 #endif

@@ -244,3 +244,13 @@ bool tb__heads_conflict(const struct queue *first, const struct queue *second) {
   return (!first->first->silent && !second->first->silent && one->receiver == other->receiver) ||
          touches(one, promise_of(other)) || touches(one, other_promise_of(other));
 }
+
+bool tb__is_quiet(void) {
+  for (size_t i = 0; i < in_flight->ready_count; i++)
+    if (in_flight->ready[i]->kind != QUEUE_OUTSIDE)
+      return false;
+  for (size_t i = in_flight->arrived_count; i--;)
+    if (in_flight->arrived[i]->first)
+      return false;
+  return true;
+}

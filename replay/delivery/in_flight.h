@@ -89,6 +89,7 @@ struct in_flight {
   int64_t now;                     /* on the virtual monotonic clock */
   uint32_t last_timer_step;
   bool used_files_anew; /* a call on a file was not its actor's next recorded one */
+  bool was_interrupted; /* a signal has come while there was other work, and may be why that is never done */
   bool drew_anew;       /* it has had other random bytes than the recorded ones */
   bool has_strayed; /* by those, a fault or an early timer; the recording then no longer says when timers are to fire */
 };
@@ -114,5 +115,8 @@ struct envelope *tb__take_step(struct queue *queue, struct explored_actor **rece
 
 /* Whether the order of the two queues' next steps can matter, the clock apart. */
 bool tb__heads_conflict(const struct queue *first, const struct queue *second);
+
+/* Whether no message is on its way between actors. */
+bool tb__is_quiet(void);
 
 #endif

@@ -122,9 +122,10 @@ static enum status read_call(struct merge *merge, struct actor_history *history,
   event->size = tb__recorded_order.data.size - event->data;
   if (step.simulable && !step.output_size && unzigzag(value) / KEYED_MARK == 1) /* it may be keyed */
     add_answer(memcpy(new_event(step), event, sizeof *event));
-  if (step.simulable && unzigzag(value) + 1 <= 2 &&
-      (bits & RESULT_HAS_BLOB || bits >> RESULT_ERRNO_SHIFT || step.output_size == sizeof(tb_file_info)))
-    tb__recorded_order.turns_with_files = tb__recorded_order.length + 1; /* it may be tb_file_read or tb_file_stat */
+  if (step.simulable &&
+      (bits & RESULT_HAS_BLOB ||
+       (unzigzag(value) + 1 <= 2 && (bits >> RESULT_ERRNO_SHIFT || step.output_size == sizeof(tb_file_info)))))
+    tb__recorded_order.turns_with_files = tb__recorded_order.length + 1; /* it may be a tb_file_ call */
   ADD_EVENT(&history->calls, event, next);
   history->first_call = history->calls.first;
   return STATUS_OK;

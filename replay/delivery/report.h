@@ -29,7 +29,7 @@ struct report {
   enum ending ending;
   _Atomic uint64_t turns;
   uint64_t choices; /* steps at which more than one queue was ready */
-  _Atomic bool in_turn, in_tail, given_up, ended;
+  _Atomic bool in_turn, in_tail, in_check, given_up, ended;
   bool in_call, by_chance, read_clock;
   const char *class, *message; /* of the last turn; for a stall, of the callback */
   char actor[ACTOR_NAME_MAX + 1], detail[256];

@@ -161,7 +161,7 @@ static void write_findings(struct writer *out) {
 static void try_planned(enum strategy strategy) {
   run();
   const struct report *report = tb__report;
-  if (report->verdict == VERDICT_HUNG)
+  if (report->given_up)
     run_quietly();
   bool last = is_systematic(strategy) && !tb__dpor_learn();
   tb__coverage_take_report();

@@ -81,27 +81,17 @@ void tb__properties_begin(struct serial *serial, struct expression *always, stru
     meet(actors[i]);
 }
 
-static bool is_quiet(void) {
-  const struct in_flight *in_flight = &tb__in_flight;
-  for (size_t i = 0; i < in_flight->ready_count; i++)
-    if (in_flight->ready[i]->kind != QUEUE_OUTSIDE)
-      return false;
-  for (size_t i = in_flight->arrived_count; i--;)
-    if (in_flight->arrived[i]->first)
-      return false;
-  return true;
-}
-
 static void judge_eventually(bool quiet) {
   struct judgement judgement =
       tb__expression_judge(properties.eventually, quiet, properties.is_settling ? properties.last_witness : NULL,
                            sizeof properties.last_witness);
-  tb__report->fields_seen[1] = properties.eventually->members.seen;
+  tb__report->fields_seen[1] = fields_understood(properties.eventually);
   properties.has_held |= judgement.some_hold && !judgement.some_fail;
 }
 
-/* An actor's last state counts for --eventually, since a program that has finished has no actors left. */
-void tb__properties_look_at(const struct actor *actor, bool stops) {
+/* An actor's last state goes on counting for --eventually, since a program that has finished has no actors left. That
+ * of one which has failed does not, since another may take its place. */
+void tb__properties_look_at(const struct actor *actor, bool stops, bool has_failed) {
   for (size_t i = 0; i < properties.spawned_count; i++)
     meet(properties.spawned[i]);
   properties.spawned_count = 0;
@@ -118,8 +108,9 @@ void tb__properties_look_at(const struct actor *actor, bool stops) {
     judge_eventually(false);
   remove_view(actor_id(actor));
   properties.has_changed |= properties.always && tb__members_remove(&properties.always->members, actor_id(actor));
-  properties.has_changed |=
-      properties.eventually && tb__members_remove(&properties.eventually->members, actor_id(actor));
+  if (properties.eventually)
+    properties.has_changed |=
+        (has_failed ? tb__members_remove : tb__members_retire)(&properties.eventually->members, actor_id(actor));
 }
 
 static _Noreturn void fail(enum verdict verdict, const char *detail) {
@@ -130,14 +121,14 @@ static _Noreturn void fail(enum verdict verdict, const char *detail) {
 static void judge_always(bool quiet) {
   char witness[sizeof tb__report->detail];
   struct judgement judgement = tb__expression_judge(properties.always, quiet, witness, sizeof witness);
-  tb__report->fields_seen[0] = properties.always->members.seen;
+  tb__report->fields_seen[0] = fields_understood(properties.always);
   tb__report->has_judged |= judgement.some_hold || judgement.some_fail;
   if (judgement.some_fail)
     fail(VERDICT_NOT_ALWAYS, witness);
 }
 
 void tb__properties_judge(void) {
-  bool quiet = is_quiet(), is_new = quiet != properties.was_quiet;
+  bool quiet = tb__is_quiet(), is_new = quiet != properties.was_quiet;
   properties.was_quiet = quiet;
   properties.has_been_quiet |= quiet;
   if (properties.always && (properties.has_changed || (is_new && properties.always->uses_quiet)))
@@ -146,7 +137,9 @@ void tb__properties_judge(void) {
       (properties.has_changed || (is_new && properties.eventually->uses_quiet)))
     judge_eventually(quiet);
   for (size_t i = 0; tb__system_checks[i] && (properties.has_had_turn || is_new); i++) {
+    tb__report->in_check = true;
     const char *fault = tb__system_checks[i](&(tb_system){properties.views, properties.view_count, quiet});
+    tb__report->in_check = false;
     if (fault)
       fail(VERDICT_SYSTEM_CHECK, fault);
   }
@@ -169,10 +162,10 @@ bool tb__properties_are_unsettled(void) {
 }
 
 void tb__properties_conclude(void) {
-  if (!properties.eventually || properties.has_held)
+  if (!properties.eventually || properties.has_held || tb__in_flight.was_interrupted)
     return;
   properties.is_settling = true;
-  judge_eventually(is_quiet());
+  judge_eventually(tb__is_quiet());
   if (!properties.has_held)
     fail(VERDICT_NEVER, properties.last_witness);
 }

@@ -12,7 +12,7 @@ void tb__properties_begin(struct serial *serial, struct expression *always, stru
 extern bool tb__has_properties;
 
 /* After each handler, while its actor's state is still there. */
-void tb__properties_look_at(const struct actor *actor, bool stops);
+void tb__properties_look_at(const struct actor *actor, bool stops, bool has_failed);
 
 /* Between steps. It ends the run if one fails. */
 void tb__properties_judge(void);

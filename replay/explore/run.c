@@ -52,6 +52,11 @@ static _Noreturn void end_with(int wait_status) {
 static void process_ends(int wait_status) {
   if (!is_run || tb__report->ended)
     _exit(1);
+  if (tb__report->in_check) {
+    tb__report_last_actor(tb__report);
+    tb__run_end(VERDICT_SYSTEM_CHECK, "the function that was given to tb_check_system %s",
+                tb__report->given_up ? "never returns" : "crashes");
+  }
   if (!WIFSIGNALED(wait_status) || tb__report->given_up || tb__is_sanitized() || !tb__guard_passes_on(wait_status))
     end_with(wait_status);
   handled_fault = wait_status;
@@ -74,7 +79,10 @@ static void after_handler(struct worker *worker, const struct actor *actor) {
   }
   tb__coverage_note_turn(in_flight->served, actor, worker->stopping);
   if (UNLIKELY(tb__has_properties))
-    tb__properties_look_at(actor, worker->stopping);
+    tb__properties_look_at(
+        actor, worker->stopping,
+        worker->failure ||
+            (worker->stopping && !is_own_method(method_for(worker, actor->class, worker->envelope->message))));
   if (UNLIKELY(tb__plan.flags & TRY_STORY) && worker->stopping && !tb__report->fault_count)
     in_flight->served->last_name = tb__format("%s", actor_name(actor));
 }
@@ -211,7 +219,7 @@ static struct queue *pick_while_settling(void) {
 static bool is_over(void) {
   if (settling_turns && !tb__properties_are_unsettled())
     return true;
-  if (tb__report->turns < tb__plan.bounds.turns)
+  if (tb__report->turns < tb__plan.bounds.turns || (tb__plan.flags & TRY_UNTIL_QUIET && !tb__is_quiet()))
     return false;
   if (settling_turns)
     tb__properties_conclude();
@@ -274,6 +282,8 @@ static void give_up(pid_t run) {
   tb__trusted_syscall(SYS_kill, (long[6]){run, SIGABRT});
   if (!ends_soon(run, LAST_WORDS_TIMEOUT, &wait_status))
     put_down(run, &wait_status);
+  if (report->in_check && report->ended)
+    return;
   tail_hangs |= in_tail;
   report->given_up = !in_tail;
   report->wait_status = in_tail ? code : SIGKILL;
@@ -322,7 +332,7 @@ static void oversee(pid_t run) {
     replay->status_page->turn = replay->turn + report->turns;
     if (stuck >= bounds->timeout)
       return give_up(run);
-    if ((spent += WATCH_PERIOD) >= bounds->time && (!stuck || !report->in_turn)) {
+    if ((spent += WATCH_PERIOD) >= bounds->time && (!stuck || !(report->in_turn || report->in_check))) {
       put_down(run, &wait_status);
       report->verdict = report->ended ? report->verdict : VERDICT_BOUNDED;
       return;

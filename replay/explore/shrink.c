@@ -171,7 +171,7 @@ static bool still_fails(void) {
   tb__run();
   shrink.tries++;
   shrink.turns += tb__report->turns;
-  shrink.hung_tries += tb__report->verdict == VERDICT_HUNG;
+  shrink.hung_tries += tb__report->given_up;
   bool fails = tb__same_failure(&shrink.failure, tb__report);
   for (size_t i = 0; i < form.count; i++) {
     form.departures[i].kept &= !fails || form.used[i];

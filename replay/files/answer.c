@@ -1,6 +1,7 @@
 #include "replay/files/answer.h"
 
 #include "core/outside/simulation.h"
+#include "replay/files/copying.h"
 #include "replay/files/stat.h"
 #include "replay/files/stored.h"
 
@@ -40,7 +41,7 @@ bool tb__files_lack_name(const char *path) {
 }
 
 bool tb__files_lack_bytes(const struct file *file) {
-  lack_is_programs = !file->is_foreign && (file->is_written || !has_facts(file) || S_ISDIR(file->facts.mode));
+  lack_is_programs = !file->is_foreign;
   if (file->is_foreign)
     snprintf(lack, sizeof lack, "uses %s otherwise than when recorded, and something else changes that", file->path);
   else
@@ -74,6 +75,10 @@ static long move_part(struct file *file, bool writes, uint64_t offset, struct io
     return use_device(file, writes, part);
   size_t size =
       smaller(part.iov_len, writes ? TRANSFER_BYTES_MAX : file->facts.size - smaller(offset, file->facts.size));
+  if (writes && tb__file_is_mapped(file, offset, size))
+    return lacks_bytes(&(struct file){.path = file->path, .left_out = "it has mapped as well"});
+  if (!writes)
+    tb__file_take_stores(file, offset, size);
   bool moved = writes ? tb__file_write(file, offset, part.iov_base, size)
                       : tb__contents_read(&file->contents, offset, part.iov_base, size);
   return moved ? (long)size : lacks_bytes(file);
@@ -202,6 +207,12 @@ static long on_descriptor(const struct kernel_call *call, struct opening *openin
     return lacks_bytes(file);
   if (transfer.count)
     return move_bytes(opening, &transfer);
+  long copied;
+  if (tb__call_copies(call))
+    return tb__files_copy(call, &copied)
+               ? copied
+               : lacks_bytes(
+                     &(struct file){.path = file->path, .left_out = "is copied from something that is not stored"});
   if (tb__call_duplicates(call))
     return duplicate(call, opening, wanted);
   switch (call->number) {
@@ -238,13 +249,6 @@ static long on_descriptor(const struct kernel_call *call, struct opening *openin
   }
 }
 
-/* Whether the folder that would hold it is known to be missing. */
-static bool lacks_folder(const char *path) {
-  char folder[FILE_PATH_BYTES];
-  const struct file_name *name = tb__path_resolve(path, "..", folder) ? tb__file_name(folder) : NULL;
-  return name && !name->file && !name->is_foreign;
-}
-
 /* Where the program asks for a new or an empty file, it does not matter what was there. */
 static long open_file(const struct kernel_call *call, const char *path, long wanted, const struct file **opened) {
   int flags = tb__open_flags(call);
@@ -257,7 +261,7 @@ static long open_file(const struct kernel_call *call, const char *path, long wan
     file = tb__file_create(path, S_IFCHR | DEFFILEMODE);
   if (!name && !file && !(flags & O_CREAT && flags & (O_TRUNC | O_EXCL)))
     return lacks_name(path);
-  if (file ? flags & O_CREAT && flags & O_EXCL : !(flags & O_CREAT) || lacks_folder(path))
+  if (file ? flags & O_CREAT && flags & O_EXCL : !(flags & O_CREAT) || tb__file_lacks_folder(path))
     return file ? -EEXIST : -ENOENT;
   if (!file || (!has_facts(file) && flags & O_TRUNC))
     file = tb__file_create(path, S_IFREG | (mode & ALLPERMS & ~USUAL_UMASK));
@@ -297,13 +301,17 @@ static long give_name(const struct kernel_call *call, const struct file_name *na
   const struct file_name *other = tb__file_name(path);
   if ((links || flags) && (!other || other->file))
     return other ? -EEXIST : lacks_name(path);
-  if (lacks_folder(path))
+  if (tb__file_lacks_folder(path))
     return -ENOENT;
   if (links)
     tb__file_link(path, name->file);
   else
     tb__file_rename(name->path, path);
   return 0;
+}
+
+static long lacks_target(const struct file_name *name) {
+  return lacks_bytes(&(struct file){.path = name->path, .left_out = "is a symbolic link"});
 }
 
 static long on_known_file(const struct kernel_call *call, const struct file_name *name, struct named_file second) {
@@ -327,8 +335,10 @@ static long on_known_file(const struct kernel_call *call, const struct file_name
     return 0;
   case SYS_readlink:
   case SYS_readlinkat:
-    return has_facts(file) ? -EINVAL : lacks_bytes(file);
+    return name->is_link ? lacks_target(name) : has_facts(file) ? -EINVAL : lacks_bytes(file);
   default:
+    if (name->is_link && tb__stat_stops_at_link(call))
+      return lacks_target(name);
     if (tb__is_stat(call) && !has_facts(file))
       return lacks_bytes(file);
     tb__stat_fill(call, file);
@@ -350,7 +360,7 @@ static long on_path(const struct kernel_call *call, const struct file_operands *
     return lacks_name(path);
   if (call->number != SYS_mkdir && call->number != SYS_mkdirat)
     return name->file ? on_known_file(call, name, operands->paths[1]) : -ENOENT;
-  if (name->file || lacks_folder(path))
+  if (name->file || tb__file_lacks_folder(path))
     return name->file ? -EEXIST : -ENOENT;
   tb__file_create(path, S_IFDIR | (call->arguments[call->number == SYS_mkdir ? 1 : 2] & ALLPERMS & ~USUAL_UMASK));
   return 0;
@@ -382,6 +392,7 @@ uint8_t *tb__files_mapped_bytes(const struct kernel_call *call, size_t *size) {
   uint64_t offset = (uint64_t)call->arguments[5], end = opening->file->facts.size;
   *size = smaller(((size_t)call->arguments[1] + PAGE_BYTES - 1) & -PAGE_BYTES, end - smaller(offset, end));
   uint8_t *bytes = tb__allocate(*size + 1);
+  tb__file_take_stores(opening->file, offset, *size);
   if (tb__contents_read(&opening->file->contents, offset, bytes, *size))
     return bytes;
   free(bytes);

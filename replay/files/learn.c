@@ -1,5 +1,6 @@
 #include "replay/files/learn.h"
 
+#include "replay/files/copying.h"
 #include "replay/files/journal.h"
 #include "replay/files/stat.h"
 
@@ -19,7 +20,7 @@ static void note_present(const char *path, const struct file_facts *facts) {
 
 /* Where the program writes a file, another worker's write may have come sooner than the replay has it. So only one that
  * it leaves alone can be seen to change by another hand. */
-static void compare_facts(struct file *file, const struct file_facts *facts) {
+static struct file *compare_facts(struct file *file, const struct file_facts *facts) {
   if (!has_facts(file)) {
     note_present(file->first_path, facts);
     return tb__file_set_facts(file, facts);
@@ -33,6 +34,7 @@ static void compare_facts(struct file *file, const struct file_facts *facts) {
   uint64_t size = S_ISREG(facts->mode) ? file->facts.size : facts->size;
   file->facts = *facts;
   file->facts.size = size;
+  return file;
 }
 
 static bool can_stand_for(const char *path, const struct file_facts *facts) {
@@ -48,11 +50,8 @@ struct file *tb__files_learn_present(const char *path, const struct file_facts *
     return NULL;
   }
   bool is_another = file && facts && has_facts(file) && !file->is_written && file->facts.inode != facts->inode;
-  if (file && !is_another) {
-    if (facts)
-      compare_facts(file, facts);
-    return file;
-  }
+  if (file && !is_another)
+    return facts ? compare_facts(file, facts) : file;
   if (name)
     note_foreign(path);
   else
@@ -67,6 +66,13 @@ void tb__files_learn_absent(const char *path) {
   if (!name || name->file)
     tb__journal_add((struct fact){name ? FACT_FOREIGN : FACT_ABSENT, path});
   tb__file_link(path, NULL);
+}
+
+void tb__files_learn_no_folder(const char *path) {
+  char folder[FILE_PATH_BYTES];
+  tb__files_learn_absent(path);
+  if (tb__path_resolve(path, "..", folder) && !tb__file_name(folder))
+    tb__files_learn_absent(folder);
 }
 
 void tb__files_learn_replaced(const char *path) {
@@ -207,13 +213,15 @@ void tb__files_learn(const struct kernel_call *call, struct reader rest) {
   if (call->number == SYS_close || (replaces && !has_failed(call->result)))
     tb__descriptor_close(replaces ? (int)call->result : operands.fd);
   struct opening *opening = operands.kind == ON_DESCRIPTOR ? tb__opening_on(operands.fd) : NULL;
-  if (opening && !has_failed(call->result))
+  if (tb__call_copies(call) && !has_failed(call->result))
+    tb__files_learn_copy(call);
+  else if (opening && !has_failed(call->result))
     learn_of_descriptor(call, operands.fd, opening);
   if (operands.kind != ON_PATH || !tb__files_resolve(operands.paths[0], path))
     return;
   bool names_one = !operands.paths[1].name;
   if (call->result == -ENOENT && names_one)
-    tb__files_learn_absent(path);
+    (tb__call_makes_name(call) ? tb__files_learn_no_folder : tb__files_learn_absent)(path);
   else if (call->result == -EEXIST && names_one)
     tb__files_learn_present(path, NULL);
   else if (call->result == -EACCES || call->result == -EPERM || call->result == -EROFS)

@@ -10,7 +10,7 @@
 
 uint64_t tb__files_now;
 
-static struct table *names;
+static struct table *names, *inodes;
 
 static struct table_key key_of(const void *name) {
   return ((const struct file_name *)name)->key;
@@ -49,6 +49,12 @@ struct file_name *tb__file_name(const char *path) {
   return is_absent ? enter(path) : NULL;
 }
 
+bool tb__file_lacks_folder(const char *path) {
+  char folder[FILE_PATH_BYTES];
+  const struct file_name *name = tb__path_resolve(path, "..", folder) ? tb__file_name(folder) : NULL;
+  return name && !name->file && !name->is_foreign;
+}
+
 bool tb__file_name_is_entered(const char *path) {
   return entered(path, strlen(path));
 }
@@ -66,6 +72,7 @@ struct file_name *tb__file_link(const char *path, struct file *file) {
   struct file_name *name = enter(path);
   struct file *old = name->file;
   name->is_in_doubt = false;
+  name->is_link &= file != NULL;
   if ((name->file = file)) {
     file->links++;
     file->path = name->path;
@@ -88,15 +95,40 @@ struct file *tb__file_found(const char *path, const struct file_facts *facts) {
     name->first = file;
     file->first_path = name->path;
   }
-  if (facts)
-    tb__file_set_facts(file, facts);
-  return file;
+  return facts ? tb__file_set_facts(file, facts) : file;
 }
 
-void tb__file_set_facts(struct file *file, const struct file_facts *facts) {
+static struct table_key key_of_inode(const void *file) {
+  return ((const struct file *)file)->inode_key;
+}
+
+/* A file that is gone leaves its inode to another. */
+static struct file *twin_of(const struct file_facts *facts) {
+  struct file *twin =
+      inodes ? *table_slot(inodes, (struct table_key){facts->inode, facts->device}, key_of_inode) : NULL;
+  return twin && (twin->links || twin->openings) && (twin->is_written || twin->facts.modified == facts->modified)
+             ? twin
+             : NULL;
+}
+
+struct file *tb__file_set_facts(struct file *file, const struct file_facts *facts) {
+  bool can_have_links = S_ISREG(facts->mode) && facts->device;
+  struct file *twin =
+      can_have_links && file->links == 1 && !file->openings && !file->is_written ? twin_of(facts) : NULL;
+  if (twin) {
+    const char *path = twin->path;
+    struct file_name *name = tb__file_link(file->path, twin);
+    name->first = name->first == file ? twin : name->first;
+    twin->path = path;
+    return twin;
+  }
+  file->inode_key = (struct table_key){facts->inode, facts->device};
+  if (can_have_links)
+    tb__table_put(&inodes, file->inode_key, file, key_of_inode);
   file->facts = *facts;
   file->first_modified = facts->modified;
   file->contents.original_size = smaller(file->contents.original_size, file->synced_size = facts->size);
+  return file;
 }
 
 struct file *tb__file_create(const char *path, uint64_t mode) {
@@ -163,10 +195,15 @@ bool tb__file_write(struct file *file, uint64_t offset, const void *bytes, size_
   file->facts.size = larger(file->facts.size, offset + size);
   if (tb__contents_write(&file->contents, offset, bytes, size))
     return true;
-  tb__contents_forget(&file->contents, file->facts.size);
-  file->first_path = NULL; /* so that no stored copy is taken for it */
-  file->left_out = "has had more written to it than a free run keeps";
+  tb__file_lose(file, 0, "has had more written to it than a free run keeps");
   return false;
+}
+
+void tb__file_lose(struct file *file, uint64_t least_size, const char *why) {
+  note_change(file, 0, UINT64_MAX);
+  tb__contents_forget(&file->contents, file->facts.size = larger(file->facts.size, least_size));
+  file->first_path = NULL; /* so that no stored copy is taken for it */
+  file->left_out = why;
 }
 
 void tb__file_truncate(struct file *file, uint64_t size) {

@@ -19,6 +19,7 @@ struct file {
   const char *left_out; /* why its contents were not stored, to follow "which"; or NULL */
   unsigned sharers;     /* of its flock */
   bool is_locked;
+  struct table_key inode_key; /* as it was first seen */
 };
 
 struct file_name {
@@ -26,12 +27,16 @@ struct file_name {
   struct file *file;  /* NULL if there is none */
   struct file *first; /* that it had when the replay began, if that is known */
   bool is_foreign;
+  bool is_link;     /* a symbolic one. `file` is where it leads */
   bool is_in_doubt; /* nothing is known of it, though its folder may be listed */
   char path[];
 };
 
 /* NULL if nothing is known of it. A name in a listed folder is always known. */
 struct file_name *tb__file_name(const char *path);
+
+/* Whether the folder that would hold it is known to be missing. */
+bool tb__file_lacks_folder(const char *path);
 
 /* Whether it is known or in doubt; and, for one that is not known, puts it in doubt. */
 bool tb__file_name_is_entered(const char *path);
@@ -53,12 +58,16 @@ static inline bool has_facts(const struct file *file) {
   return file->facts.inode;
 }
 
-/* For a file that had none. */
-void tb__file_set_facts(struct file *file, const struct file_facts *facts);
+/* For a file that had none. If those show that its name is a link to a file which is known already, it gives that one.
+ */
+struct file *tb__file_set_facts(struct file *file, const struct file_facts *facts);
 
 /* False if there is no memory for it, after which none of the file's bytes are known. */
 bool tb__file_write(struct file *file, uint64_t offset, const void *bytes, size_t size);
 void tb__file_truncate(struct file *file, uint64_t size);
+
+/* After a write of bytes that are not known. `why` follows "which". */
+void tb__file_lose(struct file *file, uint64_t least_size, const char *why);
 
 /* Frees its bytes, if it has no name and is not open. */
 void tb__file_release(struct file *file);

@@ -19,6 +19,11 @@ bool tb__is_stat(const struct kernel_call *call) {
   return output_of(call);
 }
 
+bool tb__stat_stops_at_link(const struct kernel_call *call) {
+  long flags = call->number == SYS_newfstatat ? call->arguments[3] : call->number == SYS_statx ? call->arguments[2] : 0;
+  return call->number == SYS_lstat || flags & AT_SYMLINK_NOFOLLOW;
+}
+
 bool tb__stat_facts(const struct kernel_call *call, struct file_facts *facts) {
   const struct statx *wide = output_of(call);
   if (wide && call->number != SYS_statx)

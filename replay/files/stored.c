@@ -84,20 +84,20 @@ static void attach(const struct stored_file *stored, const uint8_t *bytes) {
   struct file *file = first_file(stored->path);
   if (!tb__file_name(stored->path) && !stored->has_changed)
     file = tb__file_found(stored->path, NULL);
+  if (file && !has_facts(file) && !*stored->left_out && is_copy_of(stored, file))
+    file = tb__file_set_facts(file, &stored->facts);
   if (!file || file->contents.stored)
     return;
   if (*stored->left_out || !is_copy_of(stored, file)) {
     file->left_out = tb__format("%s", *stored->left_out ? stored->left_out : SPOILED_WORDS);
     return;
   }
-  if (!has_facts(file))
-    tb__file_set_facts(file, &stored->facts);
   file->contents.stored = bytes;
   file->contents.stored_size = stored->size;
   bool is_explained = !stored->has_changed || file->is_written || file->first_modified == stored->facts.modified;
   struct fact fact;
   for (size_t place = 0; stored->has_changed && tb__journal_next(&place, &fact);)
-    if (fact.kind == FACT_SPOILED && strcmp(fact.path, stored->path) == 0) {
+    if (fact.kind == FACT_SPOILED && (strcmp(fact.path, stored->path) == 0 || first_file(fact.path) == file)) {
       tb__contents_spoil(&file->contents, fact.offset, fact.size);
       is_explained = true;
     }
@@ -121,8 +121,13 @@ static void apply_listing(const struct stored_file *stored, const uint8_t *listi
     if (!(end = memchr(at + 1, '\0', (size_t)(listing + stored->size - at - 1))))
       return;
     const char *name = (const char *)at + 1;
-    if (strcmp(name, "..") != 0 && tb__path_resolve(stored->path, name, path) && !tb__file_name_is_entered(path))
+    if (strcmp(name, "..") == 0 || !tb__path_resolve(stored->path, name, path))
+      continue;
+    if (!tb__file_name_is_entered(path))
       tb__file_found(path, NULL)->facts.mode = DTTOIF(*at);
+    struct file_name *known = tb__file_name(path);
+    if (known && *at == DT_LNK && known->file == known->first)
+      known->is_link = true;
   }
   folder->is_listed = true;
 }

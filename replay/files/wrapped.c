@@ -6,6 +6,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdlib.h>
 #include <string.h>
 #include <turnback/io.h>
 
@@ -47,11 +48,25 @@ static struct file *learn_size(const char *path, uint64_t mode, uint64_t size, u
   return tb__files_learn_present(path, &facts);
 }
 
+static void learn_listing(const char *folder_path, const char *names, int64_t count) {
+  char path[FILE_PATH_BYTES];
+  struct file *folder = tb__files_learn_present(folder_path, NULL);
+  for (; count--; names += strlen(names) + 1) {
+    if (!tb__path_resolve(folder_path, names, path))
+      return;
+    if (!tb__file_name(path))
+      tb__files_learn_present(path, NULL);
+  }
+  folder->is_listed = true;
+}
+
 void tb__files_learn_wrapped(const tb_syscall *call, const tb_io *io, int64_t value) {
   char path[FILE_PATH_BYTES];
   int error = errno;
   const tb_file_info *info = io->output;
-  bool worked = call->nature_ == NATURE_FILE_READ ? io->blob != NULL : value;
+  bool worked = call->nature_ == NATURE_FILE_READ   ? io->blob != NULL
+                : call->nature_ == NATURE_FILE_LIST ? value >= 0
+                                                    : value;
   struct file *file;
   if (!resolve(io, path) || (!worked && error != ENOENT))
     return;
@@ -65,7 +80,9 @@ void tb__files_learn_wrapped(const tb_syscall *call, const tb_io *io, int64_t va
     tb__file_create(path, NEW_FILE_MODE);
   }
   if (!worked)
-    tb__files_learn_absent(path);
+    (writes_file(call) ? tb__files_learn_no_folder : tb__files_learn_absent)(path);
+  else if (call->nature_ == NATURE_FILE_LIST)
+    learn_listing(path, tb_blob_data(io->blob), value);
   else if (call->nature_ == NATURE_FILE_STAT)
     learn_size(path, info->mode, info->size, (uint64_t)info->modified);
   else if (call->nature_ != NATURE_FILE_READ)
@@ -83,19 +100,42 @@ static bool read_whole(const struct file *file, tb_io *io) {
   return true;
 }
 
+static bool list(const struct file *folder, tb_io *io, int64_t *value) {
+  size_t count;
+  struct writer text = {0};
+  errno = !folder ? ENOENT : S_ISREG(folder->facts.mode) ? ENOTDIR : 0;
+  *value = -1;
+  if (errno || !folder->is_listed)
+    return errno || tb__files_lack_bytes(folder);
+  AUTO_FREE struct file_name **names = tb__files_in(folder->path, &count);
+  for (size_t i = 0; i < count; i++)
+    if (!names[i]->file)
+      return tb__files_lack_name(names[i]->path);
+  for (size_t i = 0; i < count; i++)
+    tb__write_bytes(&text, basename(names[i]->path), strlen(basename(names[i]->path)) + 1);
+  io->blob = tb_blob_new(text.data, text.size);
+  free(text.data);
+  *value = (int64_t)count;
+  return true;
+}
+
 bool tb__files_answer_wrapped(const tb_syscall *call, tb_io *io, int64_t *value) {
   char path[FILE_PATH_BYTES];
   if (!resolve(io, path))
     return tb__files_lack_bytes(&(struct file){.path = io->input, .is_foreign = true});
   const struct file_name *name = tb__file_name(path);
   const struct file *file = name ? name->file : NULL;
-  bool reads = call->nature_ == NATURE_FILE_READ, writes = !reads && call->nature_ != NATURE_FILE_STAT;
+  bool reads = call->nature_ == NATURE_FILE_READ, writes = writes_file(call);
   if (name ? name->is_foreign : !writes)
     return name ? tb__files_lack_bytes(&(struct file){.path = path, .is_foreign = true}) : tb__files_lack_name(path);
+  io->blob = NULL;
+  if (call->nature_ == NATURE_FILE_LIST)
+    return list(file, io, value);
   if (!writes && file && !has_facts(file))
     return tb__files_lack_bytes(file);
-  io->blob = NULL;
-  int error = !file && !writes ? ENOENT : file && S_ISDIR(file->facts.mode) && (reads || writes) ? EISDIR : 0;
+  int error = !file && (!writes || tb__file_lacks_folder(path))        ? ENOENT
+              : file && S_ISDIR(file->facts.mode) && (reads || writes) ? EISDIR
+                                                                       : 0;
   if (writes && !error)
     put(call, io, path);
   else if (reads && !error && !read_whole(file, io))

@@ -199,7 +199,8 @@ enum try_flag {
   TRY_TAIL = 2,   /* let main go on after tb_run, to learn its exit code */
   TRY_TRACE = 4,  /* send the run, in CONTROL_TRACE */
   TRY_SHRINK = 8,
-  TRY_STORY = 16, /* send how it departs from the recording, in CONTROL_EVENT */
+  TRY_STORY = 16,       /* send how it departs from the recording, in CONTROL_EVENT */
+  TRY_UNTIL_QUIET = 32, /* past the bound on turns, go on for as long as a message is on its way */
 };
 
 /* How a free run ended. */

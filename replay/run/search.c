@@ -187,7 +187,7 @@ static void send_hit(bool exact) {
     tb__write_number(out, numbers[i]);
   tb__write_text(out, search.trouble);
   for (size_t i = 0; i < search.count; i++)
-    tb__write_number(out, search.expressions[i].expression ? search.expressions[i].expression->members.seen : 0);
+    tb__write_number(out, search.expressions[i].expression ? fields_understood(search.expressions[i].expression) : 0);
   tb__answer_send();
 }
 

@@ -8,8 +8,8 @@
 #include <errno.h>
 #include <fcntl.h>
 
-static uint64_t happens(const char *site) {
-  return tb__fault_happens(FAULT_DISK, tb__in_flight.served, site);
+static uint64_t happens(const char *site, const char *path) {
+  return tb__fault_happens_to(FAULT_DISK, tb__in_flight.served, site, path);
 }
 
 static const char *last_part(const char *path) {
@@ -33,7 +33,7 @@ static bool cut_short(struct kernel_call *call, const struct transfer *transfer,
   size_t whole = transfer->writes
                      ? first.iov_len
                      : smaller(first.iov_len, file->facts.size - smaller(transfer->offset, file->facts.size));
-  uint64_t chance = whole > 1 ? happens(transfer->writes ? "short write" : "short read") : 0;
+  uint64_t chance = whole > 1 ? happens(transfer->writes ? "short write" : "short read", file->path) : 0;
   if (!chance)
     return false;
   first.iov_len = 1 + chance % (whole - 1);
@@ -49,7 +49,7 @@ static bool cut_short(struct kernel_call *call, const struct transfer *transfer,
 
 /* After a failed write-back, Linux marks the pages clean, and may drop them at any time. */
 static bool fail_to_sync(struct kernel_call *call, struct file *file) {
-  uint64_t chance = happens("sync");
+  uint64_t chance = happens("sync", file->path);
   bool loses = chance % 2 && file->synced_size < file->facts.size;
   if (!chance)
     return false;
@@ -67,13 +67,13 @@ static bool on_descriptor(struct kernel_call *call, const struct opening *openin
   uint64_t chance;
   if (!S_ISREG(file->facts.mode) || file->is_foreign)
     return false;
-  if (transfer.count && (chance = happens(transfer.writes ? "write" : "read")))
+  if (transfer.count && (chance = happens(transfer.writes ? "write" : "read", file->path)))
     return fail(call, transfer.writes ? "write" : "read", transfer.writes && chance % 2 ? ENOSPC : EIO, file->path);
   if (transfer.count)
     return cut_short(call, &transfer, file);
   if (call->number == SYS_fsync || call->number == SYS_fdatasync)
     return fail_to_sync(call, file);
-  if ((call->number == SYS_ftruncate || call->number == SYS_fallocate) && happens("resize"))
+  if ((call->number == SYS_ftruncate || call->number == SYS_fallocate) && happens("resize", file->path))
     return fail(call, call->spec.name, call->number == SYS_fallocate ? ENOSPC : EIO, file->path);
   return false;
 }
@@ -85,8 +85,8 @@ static bool on_path(struct kernel_call *call, const struct file_operands *operan
     return false;
   const struct file_name *name = tb__file_name(path);
   bool opens = tb__open_flags(call) >= 0, is_absent = name && !name->file && !name->is_foreign;
-  bool makes = (opens ? tb__open_flags(call) & O_CREAT : call->number == SYS_mkdir || call->number == SYS_mkdirat);
-  if (!(operands->paths[1].name ? name && name->file : makes && is_absent) || !happens("new name"))
+  if (!(operands->paths[1].name ? name && name->file : tb__call_makes_name(call) && is_absent) ||
+      !happens("new name", path))
     return false;
   return fail(call, opens ? "open" : call->spec.name, ENOSPC, path);
 }
@@ -101,7 +101,7 @@ bool tb__disk_fault(struct kernel_call *call) {
 
 bool tb__disk_fault_wrapped(const tb_syscall *call, tb_io *io, int64_t *value) {
   bool reads = call->nature_ == NATURE_FILE_READ;
-  uint64_t chance = call->nature_ == NATURE_FILE_STAT ? 0 : happens(reads ? "read" : "write");
+  uint64_t chance = reads || writes_file(call) ? happens(reads ? "read" : "write", io->input) : 0;
   if (!chance)
     return false;
   int error = !reads && chance % 2 ? ENOSPC : EIO;

@@ -18,20 +18,29 @@
 /* How often an actor has been at a site; or how many faults a site has had with the present dice. */
 struct visits {
   uint64_t place, count;
+  uint64_t last_turn, turns; /* of a visit; and in how many there has been one. `count` is then within the last */
 };
 
 static struct table_key key_of(const void *visits) {
   return (struct table_key){((const struct visits *)visits)->place};
 }
 
-static uint64_t *count_at(uint64_t place) {
+static struct visits *visits_at(uint64_t place) {
   static struct table *places;
   struct visits *visits = places ? *table_slot(places, (struct table_key){place}, key_of) : NULL;
   if (!visits) {
     *(visits = tb__allocate(sizeof *visits)) = (struct visits){place};
     tb__table_put(&places, key_of(visits), visits, key_of);
   }
-  return &visits->count;
+  return visits;
+}
+
+/* A write that is cut short is tried again, which must not rename the chances in later turns. */
+static uint64_t name_visit(uint64_t place) {
+  struct visits *visits = visits_at(place);
+  if (visits->last_turn != tb__report->turns)
+    *visits = (struct visits){place, 0, tb__report->turns, visits->turns + 1};
+  return blend(blend(place, visits->turns), visits->count++);
 }
 
 static bool is_drawn(uint64_t site, uint64_t name) {
@@ -39,18 +48,19 @@ static bool is_drawn(uint64_t site, uint64_t name) {
   uint64_t odds = UINT64_C(2) << choice / one_in % ODDS_POWER_MAX, draw = blend(tb__plan.dice, name);
   if (choice % one_in || draw % odds)
     return false;
-  uint64_t *faults = count_at(choice);
+  uint64_t *faults = &visits_at(choice)->count;
   bool happens = draw / odds % (1 + *faults * *faults / 4) == 0;
   *faults += happens;
   return happens;
 }
 
-uint64_t tb__fault_happens(enum fault_kind kind, const struct explored_actor *explored, const char *site) {
+uint64_t tb__fault_happens_to(enum fault_kind kind, const struct explored_actor *explored, const char *site,
+                              const char *path) {
   struct report *report = tb__report;
   if (LIKELY(!(tb__plan.faults & kind)) || !tb__running_actor)
     return 0;
-  uint64_t site_hash = XXH3_64bits_withSeed(site, strlen(site), kind), place = blend(explored->key, site_hash);
-  uint64_t name = blend(place, (*count_at(place))++);
+  uint64_t site_hash = XXH3_64bits_withSeed(site, strlen(site), kind);
+  uint64_t name = name_visit(blend(explored->key, XXH3_64bits_withSeed(path, strlen(path), site_hash)));
   if (report->fault_count == FAULTS_MAX || !(tb__plan.has_fault ? tb__plan.has_fault(name) : is_drawn(site_hash, name)))
     return 0;
   report->faults[report->fault_count++] = name;

@@ -18,7 +18,7 @@
 #include "tracer/format/identity.h"
 
 #include <errno.h>
-#include <inttypes.h>
+#include <turnback/io.h>
 
 #define CALLS_PASSED_MAX 64
 #define TIMER_LATENESS_MAX (10 * SECOND)
@@ -167,12 +167,20 @@ static void turn_ends(struct worker *worker) {
   tb__virtual_clock_note();
 }
 
+static bool has_other_work(void) {
+  for (size_t i = 0; i < in_flight->ready_count; i++)
+    if (!in_flight->ready[i]->owner->due)
+      return true;
+  return !tb__is_quiet();
+}
+
 struct envelope *tb__outside_taken(struct explored_actor *explored, struct envelope *envelope) {
   if (explored->due)
     tb__virtual_clock_advance(explored->due);
   if (explored->actor->class->alarm_)
     return envelope;
   explored->due = 0;
+  in_flight->was_interrupted |= same_message(envelope->message, &tb_signal_message) && has_other_work();
   if (envelope == explored->rest)
     explored->rest = NULL;
   else

@@ -1,4 +1,5 @@
-/* How many runs each strategy needs to find each race, and each bug of Raft. An argument, such as "late-vote,early-exit", chooses some. */
+/* How many runs each strategy needs to find each race, and each bug of Raft. An argument, such as
+ * "late-vote,early-exit", chooses some. */
 #include "tests/support/raft.h"
 #include "tests/support/recordings.h"
 
@@ -62,7 +63,8 @@ static void median_runs_to_each_bug_of_raft(void **state) {
       continue;
     record_passing_raft(name);
     printf("| %s |", name);
-    for (const char *const *strategy = ARGV("mixed", "random", "pct", "delay", "learn", "follow"); *strategy; strategy++)
+    for (const char *const *strategy = ARGV("mixed", "random", "pct", "delay", "learn", "follow"); *strategy;
+         strategy++)
       print_median(name, *strategy);
     puts("");
     fflush(stdout);

@@ -76,7 +76,8 @@ static void the_tutorial_ends_at_the_race(void **state) {
 
 static void exploring_leads_from_a_passing_run_to_a_regression_test(void **state) {
   assert_in_order(follow_page("docs/exploring.md", ""), "exit code 1", "hall took count_seats() from bob",
-                  "take_seat()", "20 runs from turn", "none failed", "exit code 1", "vote is copied", "100 runs from turn 1; none failed", "ran free", "shards found it", "exit code 134");
+                  "take_seat()", "20 runs from turn", "none failed", "exit code 1", "vote is copied",
+                  "100 runs from turn 1; none failed", "ran free", "shards found it", "exit code 134");
 }
 
 static void a_recording_moves_as_production_says(void **state) {

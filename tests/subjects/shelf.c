@@ -14,8 +14,6 @@
 #define BYTES_MAX (1 << 20)
 #define PIECE_MAX 6000
 
-#define MUST(holds) ((holds) ? (void)0 : (fprintf(stderr, "%s:%d: %s\n", __FILE__, __LINE__, #holds), abort()))
-
 TB_MESSAGE(nudge);
 TB_MESSAGE(drive);
 

@@ -122,7 +122,10 @@ static bool is_to_be_kept(const struct explorer *explorer, const struct result_o
     return !is_failure(kept->verdict);
   const struct scenario *scenario = explorer->start_point->limits.scenario;
   AUTO_FREE char *words = result_in_words(failure, scenario, true), *wanted = result_in_words(like, scenario, true);
-  return strcmp(words, wanted) == 0 && (!is_failure(kept->verdict) || complexity_of(failure) < complexity_of(kept));
+  /* One fault often breaks several of the rules that the program's function checks. */
+  bool is_alike =
+      strcmp(words, wanted) == 0 || (like->verdict == VERDICT_SYSTEM_CHECK && failure->verdict == like->verdict);
+  return is_alike && (!is_failure(kept->verdict) || complexity_of(failure) < complexity_of(kept));
 }
 
 /* Returns whether to go on. In the mix, other strategies may yet draw other random bytes than dpor has. */

@@ -23,7 +23,7 @@ enum status parse_condition(const char *text, struct condition *condition) {
   enum status status = compile_expression(text, expression);
   if (status == STATUS_OK && !(is_plain && expression->is_simple)) {
     condition->has_plain_reading =
-        is_plain && expression->field_count == 2 && !strchr(text, '(') && !expression->fields[1].length;
+        is_plain && expression->field_count == 2 && !strchr(text, '(') && expression->fields[1].may_be_text;
     condition->kind = CONDITION_WHERE;
     return STATUS_OK;
   }

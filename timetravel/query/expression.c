@@ -113,7 +113,9 @@ static unsigned take_field(struct parser *parser, const char *word, bool may_be_
   if (may_be_text)
     take_constant(&(const char *){word}, &otherwise);
   compiled->fields[compiled->field_count].start = (unsigned)(parser->at - compiled->text);
-  compiled->fields[compiled->field_count++].length = may_be_text || !field.path_length ? 0 : (unsigned)strlen(word);
+  compiled->fields[compiled->field_count].may_be_text = may_be_text;
+  compiled->fields[compiled->field_count].is_actor = !field.path_length;
+  compiled->fields[compiled->field_count++].length = (unsigned)strlen(word);
   tb__write_number(&parser->code, OP_FIELD);
   write_sought(&parser->code, CONDITION_VALUES, &field, path + strcspn(path, "."), 0, &otherwise);
   parser->at += strlen(word);
@@ -235,9 +237,16 @@ enum status compile_expression(const char *text, struct compiled_expression *com
   return STATUS_OK;
 }
 
+char *pattern_never_seen(const struct compiled_expression *compiled, uint64_t seen) {
+  for (unsigned i = 0; i < compiled->field_count; i++)
+    if (compiled->fields[i].is_actor && !(seen >> i & 1))
+      return tb__format("%.*s", (int)compiled->fields[i].length, compiled->text + compiled->fields[i].start);
+  return NULL;
+}
+
 enum status require_fields_seen(const struct compiled_expression *compiled, uint64_t seen) {
   for (unsigned i = 0; i < compiled->field_count; i++)
-    if (compiled->fields[i].length && !(seen >> i & 1))
+    if (!compiled->fields[i].is_actor && !(seen >> i & 1))
       return FAIL(STATUS_USAGE, "no actor has shown a field %.*s; `turnback goto` lists the fields that there are",
                   (int)compiled->fields[i].length, compiled->text + compiled->fields[i].start);
   return STATUS_OK;

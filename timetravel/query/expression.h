@@ -15,7 +15,9 @@ struct compiled_expression {
   bool is_simple; /* one field, compared with a constant */
   unsigned field_count;
   struct {
-    unsigned start, length; /* in the text. The length is 0 if it may as well be a text, as in host == example.com */
+    unsigned start, length; /* in the text */
+    bool may_be_text;       /* as in host == example.com */
+    bool is_actor;          /* as in count(worker*) */
   } fields[EXPRESSION_FIELDS_MAX];
 };
 
@@ -23,5 +25,8 @@ enum status compile_expression(const char *text, struct compiled_expression *com
 
 /* Fails if it names a field that no actor has shown. `seen` has a bit for each that one has. */
 enum status require_fields_seen(const struct compiled_expression *compiled, uint64_t seen);
+
+/* The first pattern for actors that none has fitted, for the caller to free; or NULL. */
+char *pattern_never_seen(const struct compiled_expression *compiled, uint64_t seen);
 
 #endif

@@ -45,6 +45,11 @@ struct file_operands tb__file_operands(const struct kernel_call *call) {
   case SYS_statx:
   case SYS_utimensat:
     return second && *second ? on_paths(call) : on_descriptor(call->arguments[0]);
+  case SYS_sendfile:
+    return on_descriptor(call->arguments[0]);
+  case SYS_copy_file_range:
+  case SYS_splice:
+    return on_descriptor(call->arguments[2]);
   case SYS_mmap:
     return call->arguments[3] & MAP_ANONYMOUS ? (struct file_operands){ON_NO_FILE} : on_descriptor(call->arguments[4]);
   default:
@@ -63,6 +68,15 @@ bool tb__call_duplicates(const struct kernel_call *call) {
   int request = (int)call->arguments[1];
   return call->number == SYS_dup || call->number == SYS_dup2 || call->number == SYS_dup3 ||
          (call->number == SYS_fcntl && (request == F_DUPFD || request == F_DUPFD_CLOEXEC));
+}
+
+bool tb__call_makes_name(const struct kernel_call *call) {
+  int flags = tb__open_flags(call);
+  return flags >= 0 ? flags & O_CREAT : call->number == SYS_mkdir || call->number == SYS_mkdirat;
+}
+
+bool tb__call_copies(const struct kernel_call *call) {
+  return call->number == SYS_sendfile || call->number == SYS_copy_file_range || call->number == SYS_splice;
 }
 
 static bool add_parts(const char *parts, char path[FILE_PATH_BYTES], size_t *length) {

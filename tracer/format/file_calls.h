@@ -33,6 +33,12 @@ int tb__open_flags(const struct kernel_call *call);
 /* Whether the call, if it succeeds, gives a second descriptor for its first argument. */
 bool tb__call_duplicates(const struct kernel_call *call);
 
+/* Whether it makes a file or a folder, if there is none at its path. */
+bool tb__call_makes_name(const struct kernel_call *call);
+
+/* Whether it moves bytes from one descriptor to another. Its operand is the one that it writes. */
+bool tb__call_copies(const struct kernel_call *call);
+
 /* Makes `name` absolute and plain, by its text alone. False if that is too long, or if it needs a `base` and has none.
  */
 bool tb__path_resolve(const char *base, const char *name, char path[FILE_PATH_BYTES]);

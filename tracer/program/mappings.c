@@ -40,7 +40,7 @@ static bool describe(int fd, struct stat *info) {
 static void add_shared(struct worker_log *log, const struct kernel_call *call) {
   char name[MAPPING_NAME_BYTES];
   tb__name_of_file(call->arguments[3] & MAP_ANONYMOUS ? -1 : (int)call->arguments[4], name, sizeof name);
-  tb__shared_mapping_add(to_pointer(call->result), (size_t)call->arguments[1], name);
+  tb__shared_mapping_add(to_pointer(call->result), call->arguments, name);
   tb__detail_add_number(log, strlen(name));
   tb__detail_add(log, name, strlen(name));
 }

@@ -286,7 +286,7 @@ static __attribute__((noinline)) int64_t perform_with_context(struct worker *wor
 
 static void note_file(const tb_syscall *syscall, const tb_io *io) {
   int error = errno;
-  tb__file_use_note(io->input, syscall->nature_ != NATURE_FILE_READ);
+  tb__file_use_note(io->input, writes_file(syscall));
   errno = error;
 }
 

@@ -1,6 +1,8 @@
 /* Conditions on the whole system, in `explore` and in `find`. */
 #include "tests/support/mystery.h"
 
+#include <signal.h>
+
 #define TOTAL "sum(*.coins) == 300"
 
 static void record_purses(const char *kind) {
@@ -65,6 +67,40 @@ static void eventually_is_judged_once_the_faults_have_stopped_and_all_get_their_
                   "never comes true: min(*.rounds) is ");
 }
 
+static void record_errands(const char *kind) {
+  EXPECT(0, TURNBACK("record", "-o", kind, "--workers", "1", "--no-snapshots", SUBJECT, "errands", kind));
+}
+
+static void eventually_goes_by_the_last_state_of_an_actor_that_has_stopped(void **state) {
+  record_errands("sound");
+  for (const char *const *holds =
+           ARGV("runner0.done and runner1.done", "runner*.done", "count(*.done) == 2 and count(runner*) == 0");
+       *holds; holds++)
+    EXPECT(0, TURNBACK("explore", "sound", "--runs", "100", "--faults", "disk", "--eventually", *holds));
+  record_errands("quitter");
+  assert_contains(EXPECT(1, TURNBACK("explore", "quitter", "--eventually", "runner*.done", "-o", "bug")).out,
+                  "never comes true");
+  assert_contains(text_at(TURNBACK_JSON("info", "bug"), "branch.failure"), "runner0.done is false");
+}
+
+static void a_service_that_ticks_until_it_is_told_to_end_can_be_judged(void **state) {
+  struct job job =
+      START_TURNBACK("record", "-o", "rec", "--workers", "1", "--no-snapshots", SUBJECT, "errands", "ticking");
+  kill((pid_t)strtol(await_file("idle"), NULL, 10), SIGTERM);
+  EXPECT(0, finish(job));
+  EXPECT(0, TURNBACK("explore", "rec", "--strategy", "random", "--runs", "100", "--eventually", "runner*.done"));
+  EXPECT(1, TURNBACK("explore", "rec", "--always", "count(runner*) != 1", "-o", "bug"));
+  EXPECT(0, TURNBACK("replay", "bug", "--program", SUBJECT, "--then-free", "--always", "count(runner*) <= 2"));
+}
+
+static void a_function_of_the_program_that_hangs_or_crashes_is_named(void **state) {
+  record_errands("spinning");
+  assert_contains(EXPECT(1, TURNBACK("explore", "spinning", "--turn-timeout", "100ms")).out,
+                  "tb_check_system never returns");
+  record_errands("crashing");
+  assert_contains(EXPECT(1, TURNBACK("explore", "crashing")).out, "tb_check_system crashes");
+}
+
 static void a_function_of_the_program_sees_every_state(void **state) {
   record_purses("checked");
   EXPECT(0, TURNBACK("explore", "checked", "--runs", "100"));
@@ -76,6 +112,12 @@ static void a_condition_that_could_not_fail_is_not_passed_in_silence(void **stat
   EXPECT_ERROR(2, "no actor has shown a field *.balance", always("sum(*.balance) == 0"));
   EXPECT_ERROR(2, "no actor has shown a field *.done", TURNBACK("explore", "sound", "--eventually", "*.done"));
   assert_contains(EXPECT(0, always("*.coins == 0 when *.rounds > 9")).err, "--always was never judged");
+  for (const char *const *typo =
+           ARGV("*.coins < purse1.cions", "not (*.coins > purse1.cions)", "*.coins != purse1.cions");
+       *typo; typo++)
+    EXPECT_ERROR(2, "no actor has shown a field purse1.cions", always(*typo));
+  assert_contains(EXPECT(0, always("sum(*.mood) == 0")).err, "--always was never judged");
+  assert_contains(EXPECT(0, always("count(prse*) <= 1")).err, "no actor has had a name like prse*");
   for (const char *const *bad =
            ARGV("", "sum(*.coins)", "sum(*.coins == 1", "*.coins >", "*.coins =< 1", "avg(*.coins) > 1",
                 "*.coins > 1 and", "1 and 2", "(*.coins > 1) + 1 > 0", "*.coins > 1 purse", "*.coins > 1x",
@@ -89,6 +131,9 @@ int main(void) {
                                      TEST(a_field_with_a_star_must_hold_for_every_actor),
                                      TEST(find_takes_the_same_language),
                                      TEST(eventually_is_judged_once_the_faults_have_stopped_and_all_get_their_turn),
+                                     TEST(eventually_goes_by_the_last_state_of_an_actor_that_has_stopped),
+                                     TEST(a_service_that_ticks_until_it_is_told_to_end_can_be_judged),
+                                     TEST(a_function_of_the_program_that_hangs_or_crashes_is_named),
                                      TEST(a_function_of_the_program_sees_every_state),
                                      TEST(a_condition_that_could_not_fail_is_not_passed_in_silence)};
   return cmocka_run_group_tests(tests, NULL, NULL);

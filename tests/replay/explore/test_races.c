@@ -15,22 +15,21 @@ static void for_each_race(void (*check)(const char *name)) {
 
 /* What `diff` must say of each, besides how it ends: a pattern, since a race may go more than one way. */
 static const char *cause_of(const char *name) {
-  static const char *const causes[][2] = {
-      {"check-then-act", "hall took count_seats.*\n  before take_seat"},
-      {"early-reply", "dispatcher took answer.*\n  before expect"},
-      {"two-promises", "page took rows_loaded.*\n  before settings_loaded"},
-      {"timeout-reply", "shop's timeout ran out before the answer came"},
-      {"use-after-stop", "store took shut.*\n  before look_up"},
-      {"stale-cache", "cache took invalidate.*\n  before fill"},
-      {"lost-wakeup", "queue took put.*\n  before sleep_on_queue"},
-      {"late-vote", "coordinator took .*\n  before vote\\(round: 1"},
-      {"expired-lease", "a timer fired early, and keeper took release"},
-      {"last-copy", "disk3 took collect.*\n  before pin"},
-      {"lock-order", "took lock\\(\\) from clerk.\n  before (un)?lock"},
-      {"double-link", "pool took went_idle.*\n  before woke"},
-      {"early-exit", "batch took task_done\\(task: 3.*\n  before task_done"},
-      {"pool-leak", "'s timeout ran out before the answer came"},
-      {"idle-entity", "a timer fired early, and cart took idle"}};
+  static const char *const causes[][2] = {{"check-then-act", "hall took count_seats.*\n  before take_seat"},
+                                          {"early-reply", "dispatcher took answer.*\n  before expect"},
+                                          {"two-promises", "page took rows_loaded.*\n  before settings_loaded"},
+                                          {"timeout-reply", "shop's timeout ran out before the answer came"},
+                                          {"use-after-stop", "store took shut.*\n  before look_up"},
+                                          {"stale-cache", "cache took invalidate.*\n  before fill"},
+                                          {"lost-wakeup", "queue took put.*\n  before sleep_on_queue"},
+                                          {"late-vote", "coordinator took .*\n  before vote\\(round: 1"},
+                                          {"expired-lease", "a timer fired early, and keeper took release"},
+                                          {"last-copy", "disk3 took collect.*\n  before pin"},
+                                          {"lock-order", "took lock\\(\\) from clerk.\n  before (un)?lock"},
+                                          {"double-link", "pool took went_idle.*\n  before woke"},
+                                          {"early-exit", "batch took task_done\\(task: 3.*\n  before task_done"},
+                                          {"pool-leak", "'s timeout ran out before the answer came"},
+                                          {"idle-entity", "a timer fired early, and cart took idle"}};
   for (size_t i = 0; i < COUNT(causes); i++)
     if (strcmp(causes[i][0], name) == 0)
       return causes[i][1];

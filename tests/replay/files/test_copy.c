@@ -71,10 +71,32 @@ static void named_files_are_stored_though_the_program_has_not_used_them(void **s
   assert_contains(strstr(document, "spare/two.key"), "\"size\":0,");
 }
 
+static void record_chore(const char *chore, const char *when) {
+  EXPECT(0,
+         RUN("sh", "-c",
+             "rm -rf rec d && mkdir d && printf hello >d/a && printf world >d/b && ln -s a d/soft && ln d/a d/hard"));
+  struct result recorded = EXPECT(0, TURNBACK("record", "-o", "rec", "--workers", "1", SUBJECT, "filing", chore, when));
+  assert_string_equal(recorded.out, *when ? "" : "done\n");
+}
+
+static void the_copy_follows_mappings_links_and_calls_that_write_by_other_means(void **state) {
+  for (const char *const *chore = ARGV("map", "copy", "miss", "link", "temporary", "list"); *chore; chore++)
+    for (const char *const *when = ARGV("", "rarely"); *when; when++) {
+      record_chore(*chore, *when);
+      const char *before = EXPECT(0, RUN("sh", "-c", "cksum d/*")).out;
+      struct result explored = TURNBACK("explore", "rec", "--strategy", "dpor", "--json");
+      json_t *tally = parse(explored.out);
+      if (explored.code || count_at(tally, "left_recording") || count_at(tally, "runs") < 2)
+        fail_msg("%s %s: %s", *chore, *when, explored.out);
+      assert_string_equal(before, EXPECT(0, RUN("sh", "-c", "cksum d/*")).out);
+    }
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {TEST(runs_from_any_turn_find_in_the_files_what_the_program_had_put_there),
                                      TEST(a_branch_needs_neither_the_files_nor_its_parent),
                                      TEST(a_run_that_needs_a_file_which_was_left_out_says_so),
+                                     TEST(the_copy_follows_mappings_links_and_calls_that_write_by_other_means),
                                      TEST(named_files_are_stored_though_the_program_has_not_used_them)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
