@@ -175,11 +175,9 @@ static void show_tally(const struct start_point *start_point, const struct tally
                                          : "");
 }
 
-static enum status shrink_and_save(struct start_point *start_point, const struct result_of_run *failure,
-                                   const char *output, struct result_of_run *saved, char **branch) {
-  terminal.progress("shrinking", 0, 0);
-  TRY(try_once(start_point, &failure->plan, TRY_SHRINK | TRY_TRACE, saved));
-  if (saved->verdict == failure->verdict)
+static enum status save_if_it_fails(struct start_point *start_point, const struct result_of_run *saved,
+                                    const char *output, char **branch) {
+  if (is_failure(saved->verdict))
     return save_branch(start_point, saved, output, branch);
   say("that run does not fail a second time, so it is not saved; the program depends on something that is not "
       "recorded");
@@ -233,10 +231,10 @@ static enum status search(struct controller *controller, const struct arguments 
     show_tally(&start_point, &tally);
   fflush(stdout);
   *exit_code = tally.failures ? 1 : (int)status;
+  status = tally.failures ? simplify_failure(&start_point, &tally.first_failure, plan.jobs, status == STATUS_OK, &saved)
+                          : STATUS_OK;
   if (tally.failures && status == STATUS_OK)
-    TRY(simplify_failure(&start_point, &plan, &tally));
-  status =
-      tally.failures ? shrink_and_save(&start_point, &tally.first_failure, values[OUTPUT], &saved, &branch) : STATUS_OK;
+    status = save_if_it_fails(&start_point, &saved, values[OUTPUT], &branch);
   if (values[JSON])
     print_as_json(&start_point, &tally, &saved, status == STATUS_OK ? branch : NULL);
   if (status == STATUS_OK && branch)

@@ -13,6 +13,18 @@ static bool could_be_elected(const struct node *node, const struct node *const *
   return voters >= MAJORITY;
 }
 
+static bool is_for(const struct node *node, const struct node *leader) {
+  return node->term == leader->term && (node->voted_for ? node->voted_for : node->leader) == leader->address;
+}
+
+/* A vote is never taken back, so those who have made a leader cannot make another in its term. */
+static bool could_have_rival(const struct node *leader, const struct node *const *nodes, int count) {
+  int voters = 0;
+  for (int i = 0; i < count; i++)
+    voters += nodes[i]->term <= leader->term && !is_for(nodes[i], leader);
+  return voters >= MAJORITY;
+}
+
 static const char *check_pair(const struct node *one, const struct node *other, bool is_electable) {
   if (one != other && one->role == LEADER && other->role == LEADER && one->term == other->term)
     return "two nodes lead in the same term";
@@ -32,6 +44,8 @@ const char *check_safety(const tb_system *system) {
       nodes[count++] = node;
   }
   for (int i = 0; i < count; i++) {
+    if (nodes[i]->role == LEADER && could_have_rival(nodes[i], nodes, count))
+      return "a node leads, though a majority has not voted for it in its term";
     bool is_electable = could_be_elected(nodes[i], nodes, count);
     for (int k = 0; k < count; k++)
       if (check_pair(nodes[i], nodes[k], is_electable))

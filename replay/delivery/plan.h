@@ -15,6 +15,7 @@ struct plan {
   bool (*has_fault)(uint64_t name);   /* NULL: the dice decide */
   uint64_t seed;                      /* of the random bytes */
   uint64_t dice;                      /* of the order and the faults */
+  uint64_t sites;                     /* see SITE_BITS */
   unsigned faults;                    /* of enum fault_kind */
   bool near;                          /* random bytes are the recorded ones, while those last */
   bool follows;                       /* `pick` uses tb__pick_recorded */

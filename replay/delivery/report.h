@@ -37,6 +37,7 @@ struct report {
   size_t step_count, leftover_count; /* the heads of the ready queues follow the steps */
   struct step *steps;
   uint64_t *faults; /* their names */
+  uint64_t sites;   /* see SITE_BITS */
   struct find *finds;
   struct detour *detours; /* only if it keeps its steps */
   size_t fault_count, find_count, detour_count;

@@ -72,6 +72,7 @@ void tb__explore_from(struct serial *serial, struct reader *fields, const int ou
 
 static struct plan read_plan(struct reader *fields) {
   struct plan plan = {.faults = explorer.faults, .flags = tb__read_number(fields)};
+  plan.sites = plan.flags & SITE_BITS;
   plan.bounds.turns = tb__read_number(fields);
   plan.bounds.time = (int64_t)tb__read_number(fields);
   plan.bounds.timeout = (int64_t)tb__read_number(fields);
@@ -129,7 +130,7 @@ static struct writer *write_verdict(enum strategy strategy, uint64_t flags, uint
   struct writer *out = tb__answer_begin(CONTROL_VERDICT);
   const uint64_t numbers[] = {
       report->verdict,
-      flags | (report->in_turn ? VERDICT_IN_TURN : 0) | (report->by_chance ? VERDICT_BY_CHANCE : 0) |
+      flags | report->sites | (report->in_turn ? VERDICT_IN_TURN : 0) | (report->by_chance ? VERDICT_BY_CHANCE : 0) |
           (report->in_call ? VERDICT_IN_CALL : 0) | (report->in_tail ? VERDICT_IN_TAIL : 0) |
           (report->has_judged ? VERDICT_JUDGED : 0) |
           (report->verdict == VERDICT_LEFT && strstr(report->detail, SPOILED_WORDS) ? VERDICT_SPOILED : 0),

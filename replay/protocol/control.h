@@ -194,6 +194,11 @@ enum story_event {
   STORY_RELEASE = 6,  /* this turn comes of the held step itself */
 };
 
+/* In the flags of a try and of a verdict, each bit from this one up stands for some of the sites of faults. A verdict
+ * has those where its run met one. A try that has any meets faults only there. */
+#define FIRST_SITE_BIT 16
+#define SITE_BITS (UINT64_MAX << FIRST_SITE_BIT)
+
 enum try_flag {
   TRY_OUTPUT = 1, /* let the program's output through */
   TRY_TAIL = 2,   /* let main go on after tb_run, to learn its exit code */

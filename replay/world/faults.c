@@ -43,10 +43,15 @@ static uint64_t name_visit(uint64_t place) {
   return blend(blend(place, visits->turns), visits->count++);
 }
 
+static uint64_t bit_of(uint64_t site) {
+  return UINT64_C(1) << (FIRST_SITE_BIT + site % (64 - FIRST_SITE_BIT));
+}
+
 static bool is_drawn(uint64_t site, uint64_t name) {
   uint64_t choice = blend(tb__plan.dice, site), one_in = UINT64_C(2) << blend(tb__plan.dice, 0) % SITES_ON_POWER_MAX;
   uint64_t odds = UINT64_C(2) << choice / one_in % ODDS_POWER_MAX, draw = blend(tb__plan.dice, name);
-  if (choice % one_in || draw % odds)
+  bool is_on = tb__plan.sites ? tb__plan.sites & bit_of(site) && blend(choice, 0) % one_in : choice % one_in == 0;
+  if (!is_on || draw % odds)
     return false;
   uint64_t *faults = &visits_at(choice)->count;
   bool happens = draw / odds % (1 + *faults * *faults / 4) == 0;
@@ -64,6 +69,7 @@ uint64_t tb__fault_happens_to(enum fault_kind kind, const struct explored_actor 
   if (report->fault_count == FAULTS_MAX || !(tb__plan.has_fault ? tb__plan.has_fault(name) : is_drawn(site_hash, name)))
     return 0;
   report->faults[report->fault_count++] = name;
+  report->sites |= bit_of(site_hash);
   tb__in_flight.has_strayed = true;
   return blend(tb__plan.seed, name) >> 1 | UINT64_C(1) << 63;
 }

@@ -57,7 +57,8 @@ static struct attempt_plan plan_of_run(const struct explorer *explorer, uint64_t
   uint64_t seed = blend(plan->seed, run * plan->shards + plan->shard), batch = run / BATCH_RUNS;
   enum strategy strategy = strategy_of_run(explorer, batch, seed);
   uint64_t lane = (batch + batch / DPOR_PERIOD * LEARNING_BATCHES) % LEARNING_LANES;
-  return (struct attempt_plan){strategy, strategy == STRATEGY_LEARN ? seed - seed % LEARNING_LANES + lane : seed};
+  return (struct attempt_plan){strategy, strategy == STRATEGY_LEARN ? seed - seed % LEARNING_LANES + lane : seed,
+                               .sites = plan->sites};
 }
 
 static struct replay *job_of(const struct explorer *explorer, uint64_t batch) {
@@ -72,7 +73,8 @@ static void send_batch(const struct explorer *explorer, uint64_t batch) {
   if (batch * BATCH_RUNS >= explorer->run_count)
     return;
   struct replay *job = job_of(explorer, batch);
-  struct writer *out = begin_try(explorer->start_point, job, CONTROL_TRY, explorer->plan->show_output ? TRY_OUTPUT : 0);
+  struct writer *out = begin_try(explorer->start_point, job, CONTROL_TRY,
+                                 explorer->plan->sites | (explorer->plan->show_output ? TRY_OUTPUT : 0));
   for (uint64_t run = batch * BATCH_RUNS; run < smaller((batch + 1) * BATCH_RUNS, explorer->run_count); run++) {
     struct attempt_plan plan = plan_of_run(explorer, run);
     tb__write_number(out, plan.strategy);

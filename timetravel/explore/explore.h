@@ -14,6 +14,7 @@ struct exploration {
   uint64_t shard, shards; /* it does the runs whose numbers leave that remainder */
   bool keep_going, show_output;
   bool minds_spoiled;               /* it stops early if runs leave with VERDICT_SPOILED */
+  uint64_t sites;                   /* see SITE_BITS */
   const struct result_of_run *like; /* unless NULL, the failure that is kept is the simplest one like this */
 };
 

@@ -16,6 +16,7 @@ struct attempt_plan {
   uint64_t seed;
   struct writer
       steps; /* varints: for dpor, the queues that it took; for learn, its legs; for STRATEGY_MANUAL, the options */
+  uint64_t sites; /* see SITE_BITS */
 };
 
 /* Start from zeros. */

@@ -1,43 +1,71 @@
 #include "timetravel/explore/simplify.h"
 
-#define SIMPLE_ENOUGH 16 /* departures */
-#define ROUNDS_MAX 8
-#define IDLE_ROUNDS_MAX 4
+#define SIMPLE_ENOUGH 10   /* departures, after shrinking */
+#define WORTH_SHRINKING 40 /* before. That takes longer, and gains less, the more there are */
+#define ROUNDS_MAX 10
+#define ROUNDS_BEFORE_SHRINKING_MAX 3
+#define RUNS_A_ROUND 1024
 
-/* A round has so many times the runs that found the failure, within bounds. */
-#define RUNS_FACTOR 8
-#define RUNS_MIN 512
-#define RUNS_MAX 2048
-
-enum status simplify_failure(struct start_point *start_point, const struct exploration *exploration,
-                             struct tally *tally) {
-  struct result_of_run *best = &tally->first_failure;
-  struct limits limits = start_point->limits;
-  enum status status = STATUS_OK;
-  for (unsigned round = 0, idle = 0; round < ROUNDS_MAX && idle < IDLE_ROUNDS_MAX && status == STATUS_OK &&
-                                     limits.scenario->faults && complexity_of(best) > SIMPLE_ENOUGH;
-       round++) {
-    AUTO_TALLY found = {0};
-    /* These two keep near the recording, and a seed gives the same run under another bound, as pct's does not. */
-    struct exploration plan = {round % 2 ? STRATEGY_LEARN : STRATEGY_FOLLOW,
-                               smaller(larger(RUNS_FACTOR * tally->runs, RUNS_MIN), RUNS_MAX),
-                               blend(best->plan.seed, round),
-                               exploration->jobs,
-                               .shards = 1,
-                               .keep_going = true,
-                               .like = best};
-    if (best->verdict != VERDICT_NEVER && !limits.scenario->always.size) /* those are judged at the bound too */
-      start_point->limits.turns = smaller(best->turns + best->turns / 4, limits.turns);
-    status = explore(start_point, &plan, &found);
-    start_point->limits = limits;
-    bool is_simpler =
-        is_failure(found.first_failure.verdict) && complexity_of(&found.first_failure) < complexity_of(best);
-    idle = is_simpler ? 0 : idle + 1;
-    if (is_simpler) {
-      result_free(best);
-      *best = found.first_failure;
-      found.first_failure = (struct result_of_run){0};
-    }
+/* Takes the candidate, and keeps it if it shrinks to less than `shortest`. */
+static enum status shrink(struct start_point *start_point, struct result_of_run *candidate,
+                          struct result_of_run *shortest) {
+  AUTO_RESULT shrunk = {0};
+  start_point->setting.observer->progress("shrinking", 0, 0);
+  struct start_point apart = *start_point; /* an engine that has made a run cannot be forked for jobs any more */
+  enum status status = replay_fork(&start_point->replay, &apart.replay);
+  status = status == STATUS_OK ? try_once(&apart, &candidate->plan, TRY_SHRINK | TRY_TRACE, &shrunk) : status;
+  replay_close(&apart.replay);
+  TRY(status);
+  bool is_shorter = shrunk.flags & VERDICT_SHRUNK &&
+                    (!(shortest->flags & VERDICT_SHRUNK) || shrunk.departures < shortest->departures);
+  if (shrunk.verdict == candidate->verdict && (is_shorter || !is_failure(shortest->verdict))) {
+    result_free(shortest);
+    *shortest = shrunk;
+    shrunk = (struct result_of_run){0};
   }
-  return status == STATUS_INTERRUPTED ? STATUS_OK : status;
+  result_free(candidate);
+  return STATUS_OK;
+}
+
+/* The two strategies keep near the recording, and a seed gives the same run under another bound, as pct's does not. */
+static enum status search(struct start_point *start_point, struct exploration plan, unsigned round, uint64_t turns,
+                          struct result_of_run *candidate) {
+  AUTO_TALLY found = {0};
+  struct limits limits = start_point->limits;
+  plan.strategy = round % 2 ? STRATEGY_FOLLOW : STRATEGY_LEARN;
+  plan.seed = blend(plan.seed, round);
+  if (plan.like->verdict != VERDICT_NEVER && !limits.scenario->always.size) /* those are judged at the bound too */
+    start_point->limits.turns = smaller(turns + turns / 4, limits.turns);
+  enum status status = explore(start_point, &plan, &found);
+  start_point->limits = limits;
+  if (is_failure(found.first_failure.verdict) &&
+      (!is_failure(candidate->verdict) || complexity_of(&found.first_failure) < complexity_of(candidate))) {
+    result_free(candidate);
+    *candidate = found.first_failure;
+    found.first_failure = (struct result_of_run){0};
+  }
+  return status;
+}
+
+enum status simplify_failure(struct start_point *start_point, struct result_of_run *failure, unsigned jobs,
+                             bool may_search, struct result_of_run *shortest) {
+  struct result_of_run like = *failure; /* only its words are used */
+  struct exploration plan = {
+      .runs = RUNS_A_ROUND, failure->plan.seed, jobs, .shards = 1, .keep_going = true, .like = &like};
+  unsigned rounds = may_search && start_point->limits.scenario->faults ? ROUNDS_MAX : 0;
+  for (uint64_t round = 0, turns = failure->turns, sites = 0;; round++) {
+    turns = is_failure(failure->verdict) ? smaller(turns, failure->turns) : turns;
+    sites = is_failure(failure->verdict) ? failure->flags : sites;
+    if (is_failure(failure->verdict) &&
+        (complexity_of(failure) <= WORTH_SHRINKING || round >= smaller(rounds, ROUNDS_BEFORE_SHRINKING_MAX)))
+      TRY(shrink(start_point, failure, shortest));
+    if (round >= rounds || (shortest->flags & VERDICT_SHRUNK && shortest->departures <= SIMPLE_ENOUGH))
+      return STATUS_OK;
+    plan.sites = (is_failure(shortest->verdict) ? shortest->flags : sites) & SITE_BITS;
+    enum status status = search(start_point, plan, (unsigned)round, turns, failure);
+    if (status == STATUS_INTERRUPTED)
+      rounds = 0;
+    else
+      TRY(status);
+  }
 }

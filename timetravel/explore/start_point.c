@@ -120,8 +120,8 @@ enum status try_once(struct start_point *start_point, const struct attempt_plan 
                      struct result_of_run *result) {
   if (plan->strategy == STRATEGY_LEARN && !start_point->can_learn)
     return FAIL(STATUS_USAGE, TOO_OLD "the strategy learn");
-  struct writer *out =
-      begin_try(start_point, &start_point->replay, CONTROL_TRY_ONE, flags | (flags & TRY_TRACE ? TRY_STORY : 0));
+  struct writer *out = begin_try(start_point, &start_point->replay, CONTROL_TRY_ONE,
+                                 flags | plan->sites | (flags & TRY_TRACE ? TRY_STORY : 0));
   tb__write_number(out, plan->strategy);
   tb__write_number(out, result->plan.seed = plan->seed);
   tb__write_chars(out, (const char *)plan->steps.data, plan->steps.size);
