@@ -19,10 +19,9 @@ static uint64_t runs_to_failure(const char *name, const char *strategy, int seed
 }
 
 static uint64_t reruns_to_failure(const char *name) {
-  for (uint64_t runs = 1; runs <= RERUNS_MAX; runs++)
-    if (RUN("env", "TURNBACK_WORKERS=2", RACES, name).code)
-      return runs;
-  return UINT64_MAX;
+  const char *loop = "for run in $(seq \"$2\"); do TURNBACK_WORKERS=2 \"$0\" \"$1\" >&2 || exec echo \"$run\"; done";
+  const char *runs = RUN("sh", "-c", loop, RACES, name, number(RERUNS_MAX)).out;
+  return *runs ? strtoull(runs, NULL, 10) : UINT64_MAX;
 }
 
 /* It stops once most seeds have found nothing. dpor has no seed. */
