@@ -1,7 +1,11 @@
 /* How many runs each strategy needs to find each race, and each bug of Raft. An argument, such as
  * "late-vote,early-exit", chooses some. */
+#include "snapshot/system/process.h"
 #include "tests/support/raft.h"
 #include "tests/support/recordings.h"
+
+#include <signal.h>
+#include <unistd.h>
 
 #define SEEDS 11
 #define RAFT_SEEDS 3
@@ -11,11 +15,19 @@ static const char *chosen;
 
 static bool has_faults; /* and so the program is Raft */
 
+/* The first line has the count, such as "1,204 runs from turn 1; 1 failed". Shrinking is not waited for. */
 static uint64_t runs_to_failure(const char *name, const char *strategy, int seed) {
-  json_t *tally = parse(TURNBACK("explore", name, "--strategy", strategy, "--seed", number(seed), "--json",
-                                 has_faults ? "--faults=all" : "--turn-timeout=100ms")
-                            .out);
-  return count_at(tally, "failures") ? count_at(tally, "runs") : UINT64_MAX;
+  struct job job = START_TURNBACK("explore", name, "--strategy", strategy, "--seed", number(seed),
+                                  has_faults ? "--faults=all" : "--turn-timeout=100ms");
+  while (lseek(job.out, 0, SEEK_END) == 0 && !ends_within(job.pid, 10 * MILLISECOND))
+    continue;
+  kill(job.pid, SIGKILL);
+  const char *line = finish(job).out;
+  uint64_t runs = 0;
+  assert_contains(line, " from turn 1; ");
+  for (; *line != ' '; line++)
+    runs = *line == ',' ? runs : 10 * runs + (uint64_t)(*line - '0');
+  return strstr(line, "; none failed") ? UINT64_MAX : runs;
 }
 
 static uint64_t reruns_to_failure(const char *name) {
