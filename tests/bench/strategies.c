@@ -17,8 +17,8 @@ static bool has_faults; /* and so the program is Raft */
 
 /* The first line has the count, such as "1,204 runs from turn 1; 1 failed". Shrinking is not waited for. */
 static uint64_t runs_to_failure(const char *name, const char *strategy, int seed) {
-  struct job job = START_TURNBACK("explore", name, "--strategy", strategy, "--seed", number(seed),
-                                  has_faults ? "--faults=all" : "--turn-timeout=100ms");
+  struct job job = START_TURNBACK("explore", name, "--strategy", strategy, "--seed", number(seed), "--runs",
+                                  has_faults ? "2000" : "10000", has_faults ? "--faults=all" : "--turn-timeout=100ms");
   while (lseek(job.out, 0, SEEK_END) == 0 && !ends_within(job.pid, 10 * MILLISECOND))
     continue;
   kill(job.pid, SIGKILL);
