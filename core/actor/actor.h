@@ -12,7 +12,10 @@
 #define FIRST_ACTOR_ID 1
 
 struct actor {
-  struct pool_block free_link;
+  union {
+    struct pool_block free_link;
+    uint64_t plain_id; /* its id, or 0 once it has opened a source. No pointer is like an id. */
+  };
   struct mailbox mailbox;
   _Atomic uint64_t id; /* 0 while the slot is free. Spawn's store pairs with actor_id's load, and publishes the rest. */
   uint64_t stamp;      /* of the slot's last turn; belongs to the mailbox's owner, and outlives the actor */

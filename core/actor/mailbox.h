@@ -49,13 +49,14 @@ static inline enum mailbox_state mailbox_advance(struct mailbox *mailbox) {
   return MAILBOX_MORE;
 }
 
-/* The rest is for a serial runtime, which has one thread. */
+/* The rest is for one thread alone: a serial runtime, or a soloist. */
 
 static inline struct envelope *mailbox_first(const struct mailbox *mailbox) {
   return atomic_load_explicit(&mailbox->tail, memory_order_relaxed) ? mailbox->head : NULL;
 }
 
-static inline void mailbox_append(struct mailbox *mailbox, struct envelope *envelope) {
+/* True if it was empty. */
+static inline bool mailbox_append(struct mailbox *mailbox, struct envelope *envelope) {
   struct envelope *last = atomic_load_explicit(&mailbox->tail, memory_order_relaxed);
   envelope_link(envelope, NULL);
   if (last)
@@ -63,6 +64,7 @@ static inline void mailbox_append(struct mailbox *mailbox, struct envelope *enve
   else
     mailbox->head = envelope;
   atomic_store_explicit(&mailbox->tail, envelope, memory_order_relaxed);
+  return !last;
 }
 
 static inline struct envelope *mailbox_take(struct mailbox *mailbox) {

@@ -69,6 +69,8 @@ tb_source *tb_source_open(const tb_source_options *options) {
   if (!source->options.window)
     source->options.window = DEFAULT_WINDOW;
   actor->is_source = true;
+  actor->plain_id = 0;
+  solo_surprise();
   actor->awaits_outside |= !source->options.background;
   pthread_mutex_lock(&gate);
   source->next = actor->sources;

@@ -2,6 +2,7 @@
 
 #include "core/actor/loans.h"
 #include "core/message/outbox.h"
+#include "core/sched/solo.h"
 
 TB_MESSAGE(tb_nothing);
 TB_MESSAGE(tb_broken, (tb_blob *, reason));
@@ -56,13 +57,17 @@ const char *tb__promise_error(const tb_promise *promise) {
   return tb_blob_data(((const struct tb_broken *)promise->value->args)->reason);
 }
 
-bool tb__promise_wait(struct envelope *envelope) {
+bool tb__promise_wait(const struct worker *worker, struct envelope *envelope) {
   tb_promise *promise = envelope_route(envelope)->promise;
   struct envelope *newest = atomic_load_explicit(&promise->waiters, memory_order_acquire);
   do {
     if (newest == SETTLED)
       return false;
     envelope_link(envelope, newest);
+    if (is_unshared(worker)) {
+      atomic_store_explicit(&promise->waiters, envelope, memory_order_relaxed);
+      break;
+    }
   } while (!atomic_compare_exchange_weak_explicit(&promise->waiters, &newest, envelope, memory_order_acq_rel,
                                                   memory_order_acquire));
   return true;
@@ -76,6 +81,16 @@ static struct envelope *reverse(struct envelope *list) {
     reversed = list;
   }
   return reversed;
+}
+
+static void wake_all(struct worker *worker, struct envelope *newest, void (*wake)(struct worker *, struct envelope *)) {
+  struct envelope *waiter = reverse(newest);
+  if (UNLIKELY(waiter != newest) && is_unshared(worker)) /* those from several workers may have come in any order */
+    solo_note_effect(worker, waiter->stamp);
+  for (struct envelope *next; waiter; waiter = next) {
+    next = envelope_next(waiter);
+    wake(worker, waiter);
+  }
 }
 
 void tb__promise_settle(struct worker *worker, struct envelope *envelope,
@@ -93,16 +108,16 @@ void tb__promise_settle(struct worker *worker, struct envelope *envelope,
     envelope_free(worker, envelope);
   }
 
-  struct envelope *none;
-  do {
-    struct envelope *waiter = reverse(atomic_exchange_explicit(&promise->waiters, NULL, memory_order_acquire));
-    for (struct envelope *next; waiter; waiter = next) {
-      next = envelope_next(waiter);
-      wake(worker, waiter);
-    }
-    none = NULL;
-  } while (!atomic_compare_exchange_strong_explicit(&promise->waiters, &none, SETTLED, memory_order_release,
-                                                    memory_order_relaxed));
+  if (is_unshared(worker)) {
+    struct envelope *newest = atomic_load_explicit(&promise->waiters, memory_order_relaxed);
+    atomic_store_explicit(&promise->waiters, SETTLED, memory_order_relaxed);
+    wake_all(worker, newest, wake);
+  } else {
+    do
+      wake_all(worker, atomic_exchange_explicit(&promise->waiters, NULL, memory_order_acquire), wake);
+    while (!atomic_compare_exchange_strong_explicit(&promise->waiters, &(struct envelope *){NULL}, SETTLED,
+                                                    memory_order_release, memory_order_relaxed));
+  }
   tb__promise_release(worker, promise);
 }
 

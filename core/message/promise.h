@@ -19,7 +19,7 @@ struct envelope *tb__break(struct worker *worker, tb_promise *promise, const cha
 const char *tb__promise_error(const tb_promise *promise);
 
 /* Makes the envelope wait, or returns false if its promise is settled already. */
-bool tb__promise_wait(struct envelope *envelope);
+bool tb__promise_wait(const struct worker *worker, struct envelope *envelope);
 
 /* Settles `promise` as the VALUE or FOLLOW envelope says, and calls `wake` on each waiter in order of arrival. A waiter
  * that comes meanwhile queues behind them, so that it cannot overtake. */

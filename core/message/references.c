@@ -2,6 +2,7 @@
 
 #include "core/actor/loans.h"
 #include "core/actor/source.h"
+#include "core/sched/solo.h"
 
 _Static_assert(sizeof(tb_promise) <= POOL_PROMISE_BYTES, "a promise fits its block");
 
@@ -11,9 +12,18 @@ tb_promise *tb_promise_keep(tb_promise *promise) {
   return promise;
 }
 
+/* Returns how many references are left. */
+static uint64_t count_down(const struct worker *worker, tb_promise *promise) {
+  if (!is_unshared(worker))
+    return atomic_fetch_sub_explicit(&promise->references, 1, memory_order_acq_rel) - 1;
+  uint64_t left = atomic_load_explicit(&promise->references, memory_order_relaxed) - 1;
+  atomic_store_explicit(&promise->references, left, memory_order_relaxed);
+  return left;
+}
+
 /* A value can hold a promise whose value holds a promise, and so on, so they are freed by a loop, not by recursion. */
 void tb__promise_release(struct worker *worker, tb_promise *promise) {
-  if (atomic_fetch_sub_explicit(&promise->references, 1, memory_order_acq_rel) != 1)
+  if (count_down(worker, promise))
     return;
   promise->next_dying = worker->dying;
   worker->dying = promise;

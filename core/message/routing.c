@@ -3,6 +3,7 @@
 #include "core/actor/actor.h"
 #include "core/message/promise.h"
 #include "core/sched/scheduler.h"
+#include "core/sched/solo.h"
 
 /* Which worker drops an envelope, and when, is a race. So a break is credited to what caused it: the stopped receiver,
  * or the resolver of the promise that the envelope waited for. */
@@ -31,18 +32,33 @@ void tb__drop_undeliverable(struct worker *worker, struct envelope *envelope) {
   tb__envelope_spend(worker, envelope);
 }
 
-static inline __attribute__((always_inline)) void deliver(struct worker *worker, struct envelope *envelope) {
-  struct actor *actor = actor_at(envelope->slot);
-  if (LIKELY(envelope->slot && !worker->serial)) {
-    if (mailbox_push(&actor->mailbox, envelope))
-      schedule(worker, actor);
-  } else if (UNLIKELY(worker->intercept)) {
+static __attribute__((noinline)) void deliver_with_care(struct worker *worker, struct actor *actor,
+                                                        struct envelope *envelope) {
+  if (UNLIKELY(worker->intercept)) {
     worker->intercept(envelope);
-  } else if (envelope->slot && actor_id(actor) == envelope->receiver) {
-    mailbox_append(&actor->mailbox, envelope);
-  } else {
+  } else if (!envelope->slot || actor_id(actor) != envelope->receiver) {
+    if (envelope->slot && !worker->serial) /* at least that of the turn that stopped the receiver */
+      envelope->stamp = larger(envelope->stamp, larger(worker->stamp, actor->stamp));
     tb__drop_undeliverable(worker, envelope);
     envelope_free(worker, envelope);
+  } else if (worker->serial) {
+    mailbox_append(&actor->mailbox, envelope);
+  } else { /* from a soloist to a source */
+    atomic_store_explicit(&tb__solo.surprised, true, memory_order_relaxed);
+    if (mailbox_push(&actor->mailbox, envelope))
+      run_queue_push(&worker->queue, actor);
+  }
+}
+
+static inline __attribute__((always_inline)) void deliver(struct worker *worker, struct envelope *envelope) {
+  struct actor *actor = actor_at(envelope->slot);
+  if (LIKELY(is_unshared(worker) && envelope->slot && actor->plain_id == envelope->receiver)) {
+    if (mailbox_append(&actor->mailbox, envelope) && actor != worker->unqueued)
+      run_queue_push(&worker->queue, actor);
+  } else if (UNLIKELY(is_unshared(worker) || worker->serial || !envelope->slot)) {
+    deliver_with_care(worker, actor, envelope);
+  } else if (mailbox_push(&actor->mailbox, envelope)) {
+    schedule(worker, actor);
   }
 }
 
@@ -68,7 +84,7 @@ static void wake(struct worker *worker, struct envelope *envelope) {
 static void route_to_promise(struct worker *worker, struct envelope *envelope) {
   if (envelope->kind == ENVELOPE_VALUE) {
     tb__promise_settle(worker, envelope, wake);
-  } else if (tb__promise_wait(envelope)) {
+  } else if (tb__promise_wait(worker, envelope)) {
     return;
   } else if (envelope->kind == ENVELOPE_FOLLOW) {
     envelope->stamp = larger(envelope->stamp, envelope_route(envelope)->promise->stamp);

@@ -5,6 +5,7 @@
 #include "core/actor/source.h"
 #include "core/message/promise.h"
 #include "core/message/routing.h"
+#include "core/sched/solo.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -48,7 +49,7 @@ static struct actor *make(struct worker *worker, const tb_class *actor_class, co
 
 struct actor *tb__actor_first(struct worker *worker, const tb_class *actor_class, const void *state) {
   struct actor *actor = make(worker, actor_class, state, NULL);
-  atomic_store(&actor->id, FIRST_ACTOR_ID);
+  atomic_store(&actor->id, actor->plain_id = FIRST_ACTOR_ID);
   atomic_store(&unclaimed_id, FIRST_ACTOR_ID + 1);
   return actor;
 }
@@ -58,7 +59,7 @@ static tb_ref spawn(struct worker *worker, const tb_class *actor_class, const vo
   uint64_t id = fresh_id(worker);
   if (worker->hooks)
     id = worker->hooks->actor_spawns(worker, actor, id);
-  atomic_store_explicit(&actor->id, id, memory_order_release);
+  atomic_store_explicit(&actor->id, actor->plain_id = id, memory_order_release);
   return actor_ref(actor, 0);
 }
 
@@ -91,6 +92,20 @@ void tb__actor_destroy(struct worker *worker, struct actor *actor) {
   actor->name = NULL;
 }
 
+/* In a live run, the envelope of the turn that has just ended is still the first. */
+static void drop_mail(struct worker *worker, struct actor *actor) {
+  struct envelope *own = worker->serial ? NULL : mailbox_take(&actor->mailbox);
+  for (struct envelope *envelope; (envelope = mailbox_take(&actor->mailbox));) {
+    if (own && envelope->kind != ENVELOPE_EXTERNAL)
+      solo_note_effect(worker, envelope->stamp);
+    envelope->stamp = larger(envelope->stamp, worker->stamp);
+    tb__drop_undeliverable(worker, envelope);
+    envelope_free(worker, envelope);
+  }
+  if (own)
+    mailbox_append(&actor->mailbox, own);
+}
+
 void tb__actor_retire(struct worker *worker, struct actor *actor) {
   if (actor->owed) {
     tb__break_owed(worker, actor);
@@ -102,11 +117,8 @@ void tb__actor_retire(struct worker *worker, struct actor *actor) {
     tb__sources_disown(actor);
   if (worker->hooks && worker->hooks->actor_stops)
     worker->hooks->actor_stops(worker, actor);
-  for (struct envelope *envelope; worker->serial && (envelope = mailbox_take(&actor->mailbox));) {
-    envelope->stamp = larger(envelope->stamp, worker->stamp);
-    tb__drop_undeliverable(worker, envelope);
-    envelope_free(worker, envelope);
-  }
+  if (worker->serial || is_unshared(worker))
+    drop_mail(worker, actor);
 
   atomic_store_explicit(&actor->id, 0, memory_order_relaxed);
   pool_give(worker->pools, POOL_ACTORS, actor);

@@ -4,9 +4,11 @@
 #include "core/message/routing.h"
 #include "core/run/lifecycle.h"
 #include "core/run/monitor.h"
+#include "core/sched/solo.h"
 
 /* The recorder has read the ring, from another core, and an atomic step would wait for each line to come back. */
 #define RAW_ENTRIES_PREFETCHED 64
+#define TURNS_HASH_FACTOR (-INT64_C(0x61c88647))
 #define MISSES_FOR_NEW_SALT 1024
 
 unsigned tb__method_search(const tb_class *actor_class, const tb_message *message) {
@@ -99,6 +101,31 @@ static inline bool write_raw_entry(struct worker *worker, struct actor *actor, c
   return true;
 }
 
+/* Its actor's stamp can stay, since every later turn of any worker gets a higher one than this. */
+static inline bool count_foreseen(struct worker *worker) {
+  struct raw_writer *writer = &worker->raw_writer;
+  struct raw_entry *last = writer->at - 1;
+  uint64_t stamp = worker->stamp;
+  if (UNLIKELY(stamp >= writer->last_stamp) || UNLIKELY(atomic_load(writer->floor) > stamp))
+    return false;
+  if (LIKELY(last->kind == RAW_FORESEEN)) {
+    raw_count_turn(last, last->method + 1U, worker->turns_hash);
+  } else if ((uintptr_t)writer->at < (uintptr_t)writer->limit) {
+    raw_count_turn(writer->at, 1, worker->turns_hash);
+    raw_publish(writer, writer->at + 1);
+  } else {
+    return false;
+  }
+  worker->stamp = stamp + 1;
+  return true;
+}
+
+/* Recordings depend on this. */
+static inline void hash_turn(struct worker *worker, uint64_t method) {
+  worker->turns_hash =
+      (worker->turns_hash + worker->actor_id + (method << 24) + (worker->sent << 40)) * TURNS_HASH_FACTOR;
+}
+
 static const tb_method *common_method(const struct actor *actor, const struct envelope *envelope, unsigned method) {
   if (!method)
     tb__fatal("%s got the message %s, for which its class %s has no method", actor_name(actor), envelope->message->name,
@@ -111,7 +138,9 @@ void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *e
   worker->envelope = envelope;
   worker->actor_id = envelope->receiver;
   atomic_store_explicit(&worker->turns, worker_turns(worker) + 1, memory_order_relaxed);
-  if (worker->hooks && !write_raw_entry(worker, actor, envelope, method) && worker->hooks->turn_begins)
+  if (worker->hooks &&
+      !(worker->foresees ? count_foreseen(worker) : write_raw_entry(worker, actor, envelope, method)) &&
+      worker->hooks->turn_begins)
     worker->hooks->turn_begins(worker, actor, envelope, method);
   const tb_method *chosen =
       LIKELY(is_own_method(method)) ? &actor->class->methods[method - 1] : common_method(actor, envelope, method);
@@ -121,6 +150,7 @@ void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *e
   actor->turns++;
   if (UNLIKELY(envelope->message->kinds & FIELD_BIT(TB_RESOLVER_)))
     tb__envelope_each_resolver(worker, envelope, tb__resolver_unpack);
+  solo_let_go(worker);
   tb__watch.on = worker->watched;
   chosen->handler(actor->state, envelope->args);
   tb__watch.on = false;
@@ -140,7 +170,9 @@ void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *e
       raw_end_turn(&worker->raw_writer, worker->sent);
     else
       worker->hooks->turn_ends(worker);
+    hash_turn(worker, method);
   }
+  solo_take_back(worker);
 
   /* Only the runtime's own code runs from here on. */
   if (UNLIKELY(worker->stopping))

@@ -7,7 +7,6 @@
 
 #include <sched.h>
 
-#define BATCH_TURNS 64 /* then an actor goes to the back of the queue, so a flood starves no one */
 #define LOOK_TURNS 128 /* a busy worker reads the clock for the governor this often */
 #define CHAOS_SPELL_DRAWS 4096
 #define CHAOS_SLEEP_MAX (2 * MILLISECOND)
@@ -20,6 +19,7 @@ static inline __attribute__((always_inline)) void receive(struct worker *worker,
     tb__turn_run(worker, actor, envelope);
     return;
   }
+  solo_note_effect(worker, envelope->stamp);
   envelope->stamp = larger(envelope->stamp, actor->stamp); /* at least that of the turn that stopped the receiver */
   tb__drop_undeliverable(worker, envelope);
   tb__outbox_flush(worker);
@@ -48,6 +48,84 @@ static inline __attribute__((always_inline)) void run_batch(struct worker *worke
   }
 }
 
+static void end_foresight(struct worker *worker) {
+  if (worker->foresees && worker->hooks)
+    worker->hooks->foresight_ends(worker);
+  worker->foresees = false;
+}
+
+/* Its first message is not to be left to a soloist: it is a source, or it may have been left in some state by a race.
+ */
+static inline bool needs_care(const struct actor *actor) {
+  return actor->mailbox.head->receiver != actor->plain_id || actor->mailbox.head->kind == ENVELOPE_SPENT;
+}
+
+/* Gives the actor back if its latest turn has brought a surprise. Its envelope is then still there, and spent. */
+static inline __attribute__((always_inline)) struct actor *run_batch_solo(struct worker *worker, struct actor *actor) {
+  for (unsigned turns = 1;; turns++) {
+    struct envelope *envelope = actor->mailbox.head;
+    tb__turn_run(worker, actor, envelope);
+    if (UNLIKELY(!is_unshared(worker) || atomic_load_explicit(&tb__solo.surprised, memory_order_relaxed)))
+      return actor;
+    struct envelope *next = envelope_next(envelope);
+    envelope_free(worker, envelope);
+    if (!next) {
+      atomic_store_explicit(&actor->mailbox.tail, NULL, memory_order_relaxed);
+      return NULL;
+    }
+    actor->mailbox.head = next;
+    __builtin_prefetch(envelope_next(next));
+    if (UNLIKELY(turns == BATCH_TURNS || next->receiver != actor->plain_id)) {
+      run_queue_push(&worker->queue, actor);
+      return NULL;
+    }
+  }
+}
+
+/* Whether the solo can go on as it was. */
+static __attribute__((noinline)) bool look_up(struct worker *worker) {
+  if (tb__runtime.worker_count > 1 && worker->foresees)
+    tb__parking_govern(tb__clock(CLOCK_MONOTONIC));
+  else if (tb__runtime.worker_count > 1)
+    tb__scheduler_rebalance(worker);
+  if (worker->next || atomic_load(&tb__solo.surprised))
+    return false;
+  if (!worker->foresees && worker->hooks)
+    worker->hooks->solo_is_calm(worker);
+  return true;
+}
+
+/* Works off the queue until there is a surprise. Gives an actor that is to be run in the usual way, if there is one. */
+static inline __attribute__((always_inline)) struct actor *run_solo(struct worker *worker) {
+  struct actor *actor;
+  for (uint64_t next_look = worker_turns(worker) + LOOK_TURNS; (actor = run_queue_take_unshared(&worker->queue));) {
+    if (UNLIKELY(needs_care(actor) || (actor = run_batch_solo(worker, actor))))
+      break;
+    if (LIKELY(worker_turns(worker) < next_look))
+      continue;
+    if (!look_up(worker))
+      break;
+    next_look = worker_turns(worker) + LOOK_TURNS;
+  }
+  end_foresight(worker);
+  return actor;
+}
+
+/* The only worker of a run stays solo throughout. */
+static void end_solo(struct worker *worker) {
+  if (atomic_load_explicit(&tb__solo.worker, memory_order_relaxed) != worker || tb__runtime.worker_count == 1)
+    return;
+  tb__solo_end(worker);
+  if (!run_queue_is_empty(&worker->queue))
+    tb__parking_wake_one();
+}
+
+static __attribute__((noinline)) void look_around(struct worker *worker) {
+  tb__scheduler_rebalance(worker);
+  if (!is_unshared(worker) && tb__parking_go_solo(worker) && worker->hooks)
+    worker->hooks->solo_begins(worker);
+}
+
 /* For a while, some actors are mostly passed over and others dawdle; then others are. False if this one is to wait. */
 static __attribute__((noinline)) bool admit_perversely(struct worker *worker, struct actor *actor) {
   static _Thread_local uint64_t seed, draws;
@@ -74,18 +152,34 @@ static void *work(void *argument) {
   tb__parking_enter(worker);
   unsigned batch = tb__runtime.chaos ? 1 : BATCH_TURNS;
   uint64_t next_look = tb__runtime.worker_count > 1 && !tb__runtime.chaos ? LOOK_TURNS : UINT64_MAX;
-  while (LIKELY(present_order() == ORDER_RUN) || tb__parking_follow_order(worker)) {
+  if (tb__runtime.worker_count == 1 && !tb__runtime.chaos)
+    tb__solo_begin(worker);
+  for (;;) {
+    if (is_unshared(worker) && atomic_load_explicit(&tb__solo.surprised, memory_order_relaxed))
+      atomic_store(&tb__solo.surprised, false);
+    if (!atomic_load(&worker->is_solo) || UNLIKELY(present_order() != ORDER_RUN))
+      end_solo(worker);
+    if (UNLIKELY(present_order() != ORDER_RUN) && !tb__parking_follow_order(worker))
+      break;
     if (UNLIKELY(worker_turns(worker) >= next_look)) {
       next_look = worker_turns(worker) + LOOK_TURNS;
-      tb__scheduler_rebalance(worker);
+      look_around(worker);
       continue;
     }
     if (UNLIKELY(!run_queue_is_empty(&tb__parking.inbox)))
       tb__scheduler_adopt(worker, &tb__parking.inbox); /* so that busy workers do not leave the outside world waiting */
     struct actor *actor = worker->next;
     worker->next = NULL;
-    if (!actor && !run_queue_take(&worker->queue, &actor, 1) && !(actor = tb__scheduler_search(worker)))
-      continue;
+    if (is_unshared(worker) && (actor || !run_queue_is_empty(&worker->queue))) {
+      if (actor)
+        run_queue_push(&worker->queue, actor);
+      if (!(actor = run_solo(worker)))
+        continue;
+    } else if (!actor && !run_queue_take(&worker->queue, &actor, 1)) {
+      end_solo(worker);
+      if (!(actor = tb__scheduler_search(worker)))
+        continue;
+    }
     if (LIKELY(!tb__runtime.chaos) || admit_perversely(worker, actor))
       run_batch(worker, actor, batch);
   }

@@ -31,6 +31,10 @@ struct hooks {
   void (*snapshot_wanted)(void);               /* by tb_snapshot */
   void (*run_ends)(void);                      /* every worker has ended; called by the last */
   void (*worker_starts)(struct worker *worker);
+  /* Between turns. The second may set the worker's `foresees`, and the third is called before that is cleared. */
+  void (*solo_begins)(struct worker *worker);
+  void (*solo_is_calm)(struct worker *worker); /* many turns in a row have brought no surprise */
+  void (*foresight_ends)(struct worker *worker);
 };
 
 #endif

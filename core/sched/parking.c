@@ -40,6 +40,7 @@ void tb__parking_wake_one(void) {
 
 static void end_locked(void) {
   atomic_store(&tb__parking.order, ORDER_END);
+  solo_surprise();
   pthread_cond_broadcast(&locked.work);
   pthread_cond_broadcast(&locked.resumed);
   pthread_cond_signal(&locked.stopped);
@@ -81,6 +82,8 @@ static void govern_locked(int64_t now) {
                                                                              (double)(now - start) * SECOND)));
   atomic_store(&tb__parking.window_start, now);
   locked.window_turns = turns;
+  if (atomic_load(&tb__parking.width) > 1)
+    tb__solo_interrupt();
   if (wakeable_workers() > 0 && tb__any_queued())
     wake_one_locked();
   else if (!locked.watched && atomic_load(&tb__parking.width) < tb__runtime.worker_count)
@@ -93,6 +96,18 @@ void tb__parking_govern(int64_t now) {
     govern_locked(now);
     pthread_mutex_unlock(&locked.lock);
   }
+}
+
+bool tb__parking_go_solo(struct worker *worker) {
+  if (!tb__solo.is_possible || atomic_load_explicit(&tb__parking.width, memory_order_relaxed) > 1)
+    return false;
+  pthread_mutex_lock(&locked.lock);
+  bool is_alone =
+      atomic_load(&tb__parking.width) == 1 && atomic_load(&tb__parking.sleeping) + 1 == tb__runtime.worker_count;
+  if (is_alone)
+    tb__solo_begin(worker);
+  pthread_mutex_unlock(&locked.lock);
+  return is_alone;
 }
 
 static void stop_governing_locked(void) {
@@ -137,6 +152,8 @@ void tb__parking_sleep(struct worker *worker) {
     wait_for_wakeup_locked();
   }
   pthread_mutex_unlock(&locked.lock);
+  if (tb__runtime.worker_count > 1)
+    tb__solo_join();
   announce(worker, true);
 }
 
@@ -158,6 +175,7 @@ void tb__parking_reset(enum order order) {
   atomic_store(&tb__parking.sleeping, 0);
   atomic_store(&tb__parking.searching, 0);
   locked.wakeups = locked.ended = 0;
+  tb__solo_reset();
   stop_governing_locked();
   atomic_store(&tb__parking.inbox.head, atomic_load(&tb__parking.inbox.tail)); /* an earlier run may have left some */
 }
@@ -185,6 +203,7 @@ bool tb__safepoint_begin(int64_t timeout) {
   pthread_mutex_lock(&locked.lock);
   if (present_order() == ORDER_RUN)
     atomic_store(&tb__parking.order, ORDER_PARK);
+  solo_surprise();
   while (present_order() == ORDER_PARK && !all_stopped())
     if (pthread_cond_clockwait(&locked.stopped, &locked.lock, CLOCK_MONOTONIC, &deadline) == ETIMEDOUT)
       break;

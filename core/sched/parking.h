@@ -3,7 +3,7 @@
 #ifndef CORE_SCHED_PARKING_H
 #define CORE_SCHED_PARKING_H
 
-#include "core/sched/worker.h"
+#include "core/sched/solo.h"
 
 enum order {
   ORDER_RUN,
@@ -56,6 +56,9 @@ void tb__parking_sleep(struct worker *worker);
 
 /* Ends the governor's window, if that is due. */
 void tb__parking_govern(int64_t now);
+
+/* Begins the worker's solo, if the governor lets only one be awake and the others are asleep. */
+bool tb__parking_go_solo(struct worker *worker);
 
 /* Parks while a safepoint lasts. Returns false if the run is over. */
 bool tb__parking_follow_order(struct worker *worker);

@@ -7,8 +7,11 @@
 
 #include <stdatomic.h>
 
-/* Kinds between these two are the tracer's. Both begin a turn, with its actor in `first`. */
-#define RAW_MESSAGE 0   /* `second` is the sender */
+/* Kinds between these are the tracer's. The first and the last begin a turn, with its actor in `first`. */
+#define RAW_MESSAGE 0 /* `second` is the sender */
+/* `method` is a count of turns, which grows for as long as this is the last raw entry. `first` and `second` have the
+ * worker's hash from before the latest. */
+#define RAW_FORESEEN 15
 #define RAW_CALLBACK 16 /* plus how many promise messages the actor has sent since; `second` is the resolver */
 
 #define RAW_SENT_MAX (UINT16_MAX - 1)
@@ -32,11 +35,18 @@ struct raw_writer {
   struct raw_entry *limit; /* a turn can be written while `at` is below this. NULL: leave all to the hooks. */
   _Atomic(struct raw_entry *) *publish; /* gets `at`; the store pairs with the recorder's load */
   const _Atomic uint64_t *floor;        /* a turn's stamp must exceed this */
+  uint64_t last_stamp;                  /* up to which foreseen turns need no hook */
 };
 
 static inline void raw_publish(struct raw_writer *raw_writer, struct raw_entry *at) {
   raw_writer->at = at;
   atomic_store_explicit(raw_writer->publish, at, memory_order_release);
+}
+
+/* The tag goes last and at once, so the entry is right wherever the process is killed. */
+static inline void raw_count_turn(struct raw_entry *raw, unsigned count, uint64_t hash) {
+  __builtin_memcpy(raw, &hash, sizeof hash);
+  __atomic_store_n(&raw->tag, RAW_FORESEEN | count << 8, __ATOMIC_RELEASE);
 }
 
 static inline void raw_end_turn(const struct raw_writer *raw_writer, uint64_t sent) {

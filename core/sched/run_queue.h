@@ -55,6 +55,20 @@ static inline size_t run_queue_take(struct run_queue *queue, struct actor **acto
   }
 }
 
+static inline struct actor *run_queue_at(const struct run_queue *queue, uint64_t place) {
+  struct run_ring *ring = atomic_load_explicit(&queue->ring, memory_order_relaxed);
+  return atomic_load_explicit(&ring->slots[place & ring->mask], memory_order_relaxed);
+}
+
+/* While no other worker can take any. NULL if it is empty. */
+static inline struct actor *run_queue_take_unshared(struct run_queue *queue) {
+  uint64_t head = atomic_load_explicit(&queue->head, memory_order_relaxed);
+  if (UNLIKELY(head == atomic_load_explicit(&queue->tail, memory_order_relaxed)))
+    return NULL;
+  atomic_store_explicit(&queue->head, head + 1, memory_order_relaxed);
+  return run_queue_at(queue, head);
+}
+
 static inline bool run_queue_is_empty(const struct run_queue *queue) {
   return atomic_load(&queue->head) >= atomic_load(&queue->tail);
 }

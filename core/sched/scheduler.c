@@ -28,6 +28,7 @@ void tb__scheduler_inject(struct actor *actor) {
   run_queue_push(&tb__parking.inbox, actor);
   run_queue_announce(&tb__parking.inbox);
   pthread_mutex_unlock(&inbox_lock);
+  solo_surprise();
   tb__parking_wake_one();
 }
 

@@ -22,7 +22,7 @@ struct loan {
   bool is_blob;
 };
 
-/* Other threads touch only `queue` and `turns`. */
+/* Other threads touch only `queue`, `turns`, `is_solo` and `unshared`. */
 struct worker {
   struct actor *actor; /* whose handler is running; NULL between turns, in hooks and in `perform` */
   uint64_t actor_id;   /* 0 between turns */
@@ -36,6 +36,12 @@ struct worker {
   struct raw_writer raw_writer;
   void *hook_state;
   struct actor *performer; /* whose system call is in `perform` */
+  /* See solo.h. The release of `unshared` pairs with a waker's load. */
+  _Atomic bool is_solo, unshared;
+  bool foresees;          /* the trace only counts its turns */
+  uint64_t solo_stamp;    /* that of the solo's first turn, if it is recorded */
+  uint64_t turns_hash;    /* of what its turns were, since the hooks last cleared this */
+  struct actor *unqueued; /* in a replay: it is running, though its mailbox may be empty */
   bool stopping;
   bool watched; /* its handlers are */
   bool serial;  /* one thread runs all: nothing is scheduled, and messages to stopped actors are dropped at once */

@@ -78,7 +78,7 @@ static void turn_ends(struct worker *worker) {
   serial_must(serial, tb__merge_step(&serial->merge, &step));
   if (UNLIKELY(step.kind != ENTRY_SENT))
     tb__diverge_in_turn(thread, &step, "the turn ended");
-  if (UNLIKELY(step.count != worker->sent) && !thread->recorded.unfinished)
+  if (UNLIKELY(step.count != worker->sent) && !thread->recorded.unfinished && !thread->recorded.is_foreseen)
     tb__diverge_thread(thread, "expected the turn to send or reply %" PRIu64 " times, but it did so %" PRIu64 " times",
                        step.count, worker->sent);
 }

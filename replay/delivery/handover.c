@@ -2,6 +2,7 @@
 
 #include "replay/check/digests.h"
 #include "replay/delivery/in_flight.h"
+#include "replay/run/scouting.h"
 #include "replay/state/backlog.h"
 #include "replay/state/table.h"
 #include "tracer/format/identity.h"
@@ -149,11 +150,13 @@ static bool any_actor(const struct actor *actor) {
 void tb__hand_over(struct serial *serial, uint64_t target, uint64_t recorded_order_turns,
                    const struct stored_files *stored) {
   tb__digests_enable(true);
+  struct lookahead lookahead = tb__lookahead_fork(serial, target, stored);
+  tb__scout_begin(serial, target + smaller(recorded_order_turns, serial->last_turn));
   replay_lazily(serial, target);
-  struct lookahead lookahead = tb__lookahead_fork(serial, stored);
   end_suspended_turns(serial);
   in_flight->worker = serial->worker;
   tb__recorded_order_read(serial, recorded_order_turns);
+  tb__scout_end();
   tb__lookahead_finish(serial, lookahead, stored);
   for (size_t i = 0; in_flight->actors && i <= in_flight->actors->mask; i++) {
     struct explored_actor *explored = in_flight->actors->slots[i];

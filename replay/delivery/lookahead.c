@@ -21,13 +21,15 @@ static _Noreturn void give_up(enum status status) {
   _exit(0);
 }
 
-static _Noreturn void look_ahead(struct serial *serial, int orders, uint64_t copied_by) {
+static _Noreturn void look_ahead(struct serial *serial, int orders, uint64_t start, uint64_t copied_by) {
   uint64_t goal = 0;
   TRUSTED(prctl, PR_SET_PDEATHSIG, SIGKILL);
   TRUSTED(read, orders, (long)&goal, sizeof goal);
   serial->halt = give_up;
   tb__show_output(NULL);
   tb__digests_enable(false);
+  for (; goal && serial->turn < start; tb__serial_run(serial))
+    tb__serial_prepare(serial);
   tb__journal_begin();
   for (goal = smaller(goal, serial->last_turn + 1);; tb__serial_run(serial)) {
     if (copied_by && serial->turn >= copied_by && !serial->suspended)
@@ -41,7 +43,7 @@ static _Noreturn void look_ahead(struct serial *serial, int orders, uint64_t cop
   }
 }
 
-struct lookahead tb__lookahead_fork(struct serial *serial, const struct stored_files *stored) {
+struct lookahead tb__lookahead_fork(struct serial *serial, uint64_t start, const struct stored_files *stored) {
   int ends[2];
   if (!tb__files_are_kept || TRUSTED(pipe2, (long)ends, 0) != 0)
     return (struct lookahead){-1, -1};
@@ -50,7 +52,7 @@ struct lookahead tb__lookahead_fork(struct serial *serial, const struct stored_f
   pid_t fork = tb__replay_fork(0);
   TRUSTED(close, ends[fork == 0]);
   if (fork == 0)
-    look_ahead(serial, ends[0], stored->copied_by);
+    look_ahead(serial, ends[0], start, stored->copied_by);
   return (struct lookahead){fork, ends[1]};
 }
 

@@ -17,8 +17,8 @@ struct lookahead {
   int orders;
 };
 
-/* While the replay can still go on. The fork waits until it is told how far. */
-struct lookahead tb__lookahead_fork(struct serial *serial, const struct stored_files *stored);
+/* While the replay can still go on. The fork waits until it is told how far past `start`. */
+struct lookahead tb__lookahead_fork(struct serial *serial, uint64_t start, const struct stored_files *stored);
 
 /* Once the recorded order has been read. Completes the copy of the files. */
 void tb__lookahead_finish(struct serial *serial, struct lookahead lookahead, const struct stored_files *stored);

@@ -188,6 +188,8 @@ static enum status read_turn(struct serial *serial, bool prepared) {
     tb__merge_read_from(&serial->merge, detached);
   if (!prepared)
     TRY(tb__merge_next(&serial->merge, &serial->recorded));
+  if (!prepared && serial->recorded.is_foreseen)
+    TRY(serial->foresee(serial));
   struct actor_history *history = tb__history_of(serial->recorded.actor);
   if (!history) {
     *(history = tb__allocate(sizeof *history)) = (struct actor_history){serial->recorded.actor};
@@ -218,6 +220,8 @@ void tb__recorded_order_read(struct serial *serial, uint64_t turns) {
   for (; recorded_order->length < smaller(turns, left) && recorded_order->data.size < DATA_BYTES_MAX;
        recorded_order->length++) {
     enum status status = read_turn(serial, !recorded_order->length && serial->envelope);
+    if (status == STATUS_DIVERGED) /* foreseen turns are known only as far as the program follows them */
+      break;
     if (status != STATUS_OK)
       serial->halt(status);
   }

@@ -5,6 +5,7 @@
 #include "replay/protocol/answers.h"
 #include "replay/protocol/frames.h"
 #include "replay/run/hang.h"
+#include "replay/run/scouting.h"
 #include "replay/seal/fork.h"
 #include "replay/seal/guard.h"
 #include "replay/seal/output.h"
@@ -118,6 +119,7 @@ static void tell_of_turn(struct serial *serial, struct run *run) {
 
 static void run_turns(struct serial *serial, struct run *run) {
   bool tells = run->flags & (RUN_LOG | RUN_CAUSES) || run->pick;
+  bool hurries = !tells && !run->actor_turn;
   while (serial->turn < run->target && serial->turn <= serial->last_turn) {
     tb__serial_prepare(serial);
     if (UNLIKELY(serial->actor->turns + 1 == run->actor_turn) && tb__filter_passes(run->actor, serial->actor))
@@ -126,6 +128,8 @@ static void run_turns(struct serial *serial, struct run *run) {
       tell_of_turn(serial, run);
     if (LIKELY(!serial->recorded.unfinished) || serial->turn == run->enter) {
       (LIKELY(!serial->recorded.unfinished) ? tb__serial_run : tb__serial_enter)(serial);
+      if (hurries && serial->foresight.worker)
+        tb__serial_hurry(serial, run->target);
       continue;
     }
     if (run->flags & RUN_ATTEMPT || serial->logs_next)
@@ -158,6 +162,8 @@ void tb__move(struct serial *serial, struct reader *fields, const int outputs[2]
     send_causes(&run);
 
   bool has_turn = serial->turn <= serial->last_turn;
+  if (has_turn && !(run.flags & RUN_UNCHECKED))
+    tb__scout_to_hash(serial);
   if (has_turn)
     tb__serial_prepare(serial);
   struct writer *out = tb__answer_begin(CONTROL_POSITION);

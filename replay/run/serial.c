@@ -10,6 +10,7 @@
 #include "replay/state/actor_table.h"
 #include "replay/state/backlog.h"
 #include "replay/state/divergence.h"
+#include "replay/state/foresight.h"
 #include "tracer/format/contents.h"
 #include "tracer/format/identity.h"
 
@@ -82,6 +83,12 @@ static inline __attribute__((always_inline)) struct envelope *find_envelope(stru
 }
 
 static inline __attribute__((always_inline)) void find_message(struct serial *serial) {
+  if (serial->recorded.is_foreseen && serial->foresee)
+    serial_must(serial, serial->foresee(serial));
+  else if (serial->recorded.is_foreseen)
+    tb__foresee(serial);
+  else if (UNLIKELY(serial->foresight.worker))
+    tb__foresight_stop(serial);
   find_actor(serial);
   const struct entry *entry = serial->recorded.message;
   struct envelope *envelope = find_envelope(serial, entry);
@@ -225,6 +232,15 @@ void tb__serial_run(struct serial *serial) {
   move_to(serial, serial->turn + 1);
   if (UNLIKELY(serial->turn == merge_end(&serial->merge)))
     end_segment(serial);
+}
+
+void tb__serial_hurry(struct serial *serial, uint64_t target) {
+  uint64_t count = target - smaller(serial->turn, target);
+  if (!serial->foresight.worker || !serial->foresight.is_in_block || serial->suspended || serial->envelope)
+    return;
+  serial_must(serial, tb__merge_take_bare(&serial->merge, &count));
+  if (count)
+    tb__replay_thread_run_bare(serial, count);
 }
 
 void tb__serial_enter(struct serial *serial) {

@@ -13,7 +13,7 @@ static const char *name_of(const struct serial *serial, uint64_t id) {
   return actor ? actor_name(actor) : "a stopped actor";
 }
 
-static _Noreturn void diverge_at(const struct serial *serial, uint64_t turn, uint64_t id, const char *text) {
+void tb__diverge_at(const struct serial *serial, uint64_t turn, uint64_t id, const char *text) {
   serial->status_page->turn = turn;
   serial->halt(FAIL(STATUS_DIVERGED, DIVERGED_AT "%s", turn, name_of(serial, id), id, text));
 }
@@ -27,12 +27,12 @@ static _Noreturn void diverge_at(const struct serial *serial, uint64_t turn, uin
 
 void tb__diverge(const struct serial *serial, const char *format, ...) {
   FORMAT_INTO(text);
-  diverge_at(serial, serial->turn, serial->recorded.actor, text);
+  tb__diverge_at(serial, serial->turn, serial->recorded.actor, text);
 }
 
 void tb__diverge_thread(const struct replay_thread *thread, const char *format, ...) {
   FORMAT_INTO(text);
-  diverge_at(thread->serial, thread->turn, thread->recorded.actor, text);
+  tb__diverge_at(thread->serial, thread->turn, thread->recorded.actor, text);
 }
 
 static const char *name_of_step(const struct replay_thread *thread, const struct entry *step) {

@@ -18,6 +18,8 @@ struct cursor {
   uint64_t unfinished_key; /* of its last turn; 0 if that one ended */
   uint64_t stamp;          /* of the turn that is placed */
   struct entry message;    /* of its latest turn */
+  uint64_t *queued;        /* the list that comes with its next turn */
+  size_t queued_count;
   struct entry_context context;
   struct window windows[STREAMS];
 };
@@ -64,9 +66,20 @@ INLINE enum status take_entry(struct merge *merge, struct cursor *cursor, struct
   return look_into(merge, cursor, STREAM_ENTRIES);
 }
 
+static enum status take_list(struct merge *merge, struct cursor *cursor) {
+  for (struct entry entry = {0}; next_kind(cursor) == ENTRY_QUEUED;
+       *APPEND(cursor->queued, cursor->queued_count) = entry.actor)
+    TRY(take_entry(merge, cursor, &entry));
+  return STATUS_OK;
+}
+
 /* Finds where the cursor's next turn belongs. */
 INLINE enum status place(struct merge *merge, struct cursor *cursor) {
   struct entry subtrace = {.step = 1};
+  if (UNLIKELY(cursor->message.kind == ENTRY_FORESEEN) && !cursor->repeats && next_kind(cursor) == ENTRY_HASH)
+    TRY(take_entry(merge, cursor, &(struct entry){0}));
+  if (!cursor->repeats && next_kind(cursor) == ENTRY_QUEUED) /* the step comes after the list */
+    TRY(take_list(merge, cursor));
   if (!cursor->repeats && next_kind(cursor) == ENTRY_SUBTRACE)
     TRY(take_entry(merge, cursor, &subtrace));
   if (UNLIKELY(subtrace.step - 1 >= UNFINISHED_KEY - 1 - cursor->stamp))
@@ -118,6 +131,10 @@ void tb__merge_close(struct merge *merge) {
   for (unsigned i = 0; merge->cursors && i < merge->summary.last.workers; i++)
     for (enum stream stream = 0; stream < STREAMS; stream++)
       free(merge->cursors[i].windows[stream].bytes);
+  for (unsigned i = 0; merge->cursors && i < merge->summary.last.workers; i++)
+    free(merge->cursors[i].queued);
+  free(merge->queued);
+  merge->queued = NULL;
   free(merge->cursors);
   free(merge->damage);
   merge->cursors = NULL;
@@ -145,6 +162,11 @@ INLINE enum status take_message(struct merge *merge, struct cursor *cursor) {
     return take_entry(merge, cursor, &cursor->message); /* apart, so that the decoder is made for this kind */
   if (kind == ENTRY_PROMISE_MESSAGE || kind == ENTRY_EXTERNAL)
     return take_entry(merge, cursor, &cursor->message);
+  if (kind == ENTRY_FORESEEN) {
+    TRY(take_entry(merge, cursor, &cursor->message));
+    cursor->repeats = cursor->message.count - 1;
+    return cursor->message.count ? STATUS_OK : nonsense(merge);
+  }
   struct entry run = {0};
   if (kind == ENTRY_REPEAT)
     TRY(take_entry(merge, cursor, &run));
@@ -213,6 +235,43 @@ bool tb__merge_has_detail(const struct merge *merge) {
   return !merge->reading->repeats && next_kind(merge->reading) == ENTRY_DETAIL;
 }
 
+static void take_foreseen(struct merge *merge, struct cursor *cursor, struct recorded_turn *turn) {
+  turn->is_foreseen = true;
+  merge->bare_sent = merge->bare_sent == UINT64_MAX ? UINT64_MAX : ANY_SENT;
+  if (!(turn->lists_queue = cursor->queued_count))
+    return;
+  free(merge->queued);
+  merge->queued = cursor->queued;
+  merge->queued_count = cursor->queued_count;
+  cursor->queued = NULL;
+  cursor->queued_count = 0;
+}
+
+enum status tb__merge_take_hash(struct merge *merge, struct entry *hash) {
+  struct cursor *cursor = merge->reading;
+  hash->kind = ENTRY_NONE;
+  return cursor->repeats || next_kind(cursor) != ENTRY_HASH ? STATUS_OK : take_entry(merge, cursor, hash);
+}
+
+enum status tb__merge_take_bare(struct merge *merge, uint64_t *count) {
+  struct cursor *cursor = merge->current;
+  if (!cursor || !cursor->turns_left) {
+    *count = 0;
+    return STATUS_OK;
+  }
+  if (!cursor->repeats && next_kind(cursor) == ENTRY_FORESEEN) {
+    TRY(take_entry(merge, cursor, &cursor->message));
+    if (!(cursor->repeats = cursor->message.count))
+      return nonsense(merge);
+  }
+  *count = smaller(*count, larger(smaller(cursor->repeats, cursor->turns_left), 1) - 1);
+  cursor->repeats -= *count;
+  cursor->turns_left -= *count;
+  cursor->stamp += *count;
+  merge->bare_sent = ANY_SENT;
+  return STATUS_OK;
+}
+
 INLINE enum status take_turn(struct merge *merge, struct cursor *cursor, struct recorded_turn *turn) {
   merge->reading = cursor;
   cursor->turns_left--;
@@ -221,6 +280,8 @@ INLINE enum status take_turn(struct merge *merge, struct cursor *cursor, struct 
   TRY(take_message(merge, cursor));
   enum entry_kind kind = cursor->repeats ? ENTRY_NONE : next_kind(cursor);
   merge->bare_sent = is_step(kind) || kind == ENTRY_CHECKSUM ? UINT64_MAX : cursor->sent;
+  if (cursor->message.kind == ENTRY_FORESEEN)
+    take_foreseen(merge, cursor, turn);
   if (LIKELY(kind != ENTRY_CHECKSUM))
     return STATUS_OK;
   struct entry checksum = {0};

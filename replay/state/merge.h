@@ -9,6 +9,8 @@
 
 struct cursor;
 
+#define ANY_SENT (UINT64_MAX - 1) /* for a foreseen turn, only the hash knows */
+
 struct merge {
   int recording;
   struct segment segment;
@@ -20,12 +22,15 @@ struct merge {
   struct cursor *current; /* that of the latest turn, while it is still first in the heap */
   struct cursor *reading; /* that of the turn in hand */
   uint64_t bare_sent;     /* if that turn has no entries left: how much it sent; otherwise UINT64_MAX */
+  uint64_t *queued;       /* the actors of the latest list */
+  size_t queued_count;
 };
 
 struct recorded_turn {
   uint64_t actor;
   const struct entry *message; /* lasts until the next turn is taken */
   bool unfinished, has_checksum;
+  bool is_foreseen, lists_queue; /* the first: the merge knows neither its actor nor its message */
   uint32_t checksum;
   unsigned worker;
   uint64_t stamp; /* from the start of its segment */
@@ -65,8 +70,14 @@ enum status tb__merge_step(struct merge *merge, struct entry *step);
 
 /* A short cut for that: true if the turn has no more steps, and sent that much, as the worker's last did. */
 static inline bool merge_ends_as_before(const struct merge *merge, uint64_t sent) {
-  return merge->bare_sent == sent;
+  return merge->bare_sent == sent || merge->bare_sent == ANY_SENT;
 }
+
+/* After a foreseen turn has been read to its end. Gives ENTRY_NONE unless its block ends there. */
+enum status tb__merge_take_hash(struct merge *merge, struct entry *hash);
+
+/* After that: takes as many of the next turns, up to `*count`, as are foreseen and have no entries of their own. */
+enum status tb__merge_take_bare(struct merge *merge, uint64_t *count);
 
 /* Takes outside data for the turn in hand. */
 enum status tb__merge_data(struct merge *merge, void *bytes, size_t size);

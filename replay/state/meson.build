@@ -3,6 +3,7 @@ library_sources += files(
   'actor_table.c',
   'backlog.c',
   'divergence.c',
+  'foresight.c',
   'merge.c',
   'replay_threads.c',
   'state.c',

@@ -62,6 +62,17 @@ struct replay_thread {
  * actor's, the turn that spawned it. Those from before the snapshot lack the bit. */
 #define REPLAYED_STAMP (UINT64_C(1) << 63)
 
+/* See foresight.h. */
+struct foresight {
+  struct worker *worker; /* whose queue is kept; or NULL */
+  struct actor *actor;   /* that has the next foreseen turn; NULL if none can */
+  unsigned turns_in_a_row;
+  bool is_in_block;                 /* turns have begun since the last hash */
+  uint64_t block_turn, block_actor; /* the first of those */
+  uint64_t scouted_block;           /* the `block_turn` of the last that a fork has checked */
+  struct entry message;             /* of the prepared turn */
+};
+
 struct serial {
   /* Must not return. STATUS_OK means that an unfinished turn needs more than was recorded; otherwise see tb__failure.
    */
@@ -70,6 +81,7 @@ struct serial {
   void (*spawned)(struct actor *actor);      /* may be NULL */
   bool (*fetch)(const struct entry *wanted); /* may be NULL. Delivers more of what is held back; false if nothing is. */
   void (*turn_ended)(struct replay_thread *thread); /* may be NULL */
+  enum status (*foresee)(struct serial *serial);    /* may be NULL. Takes the place of tb__foresee. */
   uint64_t highest_id;                              /* that it has given out */
   struct worker *worker;                            /* the first */
   struct replay_thread *threads;
@@ -84,6 +96,7 @@ struct serial {
   bool addresses_moved;  /* something has gone otherwise than recorded that may have moved addresses */
   bool logs_next;        /* the calls of the prepared turn are to be sent */
   struct merge merge;
+  struct foresight foresight;
   struct writer data;   /* the latest piece of outside data */
   struct table *actors; /* by id */
   uint64_t last_turn;   /* that can be replayed */

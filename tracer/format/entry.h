@@ -20,6 +20,9 @@ enum entry_kind {
   ENTRY_SENT = 7,
   ENTRY_CHECKSUM, /* stored as ENTRY_SENT with the flag */
   ENTRY_DETAIL,   /* stored as ENTRY_SPAWN with the flag */
+  ENTRY_QUEUED,   /* stored as ENTRY_MESSAGE with the flag */
+  ENTRY_HASH,     /* stored as ENTRY_EXTERNAL with the flag */
+  ENTRY_FORESEEN, /* stored as ENTRY_REPEAT with the flag */
   ENTRY_NONE,     /* the stream has ended; never stored */
 };
 
@@ -44,9 +47,14 @@ struct entry {
   };
 };
 
+/* What the trace keeps of a worker's hash of its turns. */
+static inline uint32_t stored_hash(uint64_t hash) {
+  return (uint32_t)blend(hash, 0);
+}
+
 /* What ids are coded against. Zero at the start of a segment. */
 struct entry_context {
-  uint64_t actor, child;
+  uint64_t actor, child, queued;
 };
 
 #define ENTRY_KIND_BITS 0x07
@@ -87,6 +95,14 @@ static inline __attribute__((always_inline)) uint8_t *entry_encode(uint8_t *at, 
     return put_header(at, ENTRY_SENT, true, entry.checksum);
   case ENTRY_DETAIL:
     return put_header(at, ENTRY_SPAWN, true, entry.detail);
+  case ENTRY_QUEUED:
+    at = put_header(at, ENTRY_MESSAGE, true, zigzag(entry.actor - context->queued));
+    context->queued = entry.actor;
+    return at;
+  case ENTRY_HASH:
+    return put_header(at, ENTRY_EXTERNAL, true, entry.checksum);
+  case ENTRY_FORESEEN:
+    return put_header(at, ENTRY_REPEAT, true, entry.count);
   case ENTRY_CALL:
     at = put_header(at, entry.kind, entry.simulable, entry.output_size);
     memcpy(at, &entry.hash, 2);
@@ -97,8 +113,8 @@ static inline __attribute__((always_inline)) uint8_t *entry_encode(uint8_t *at, 
 }
 
 static inline enum entry_kind entry_kind_at(const uint8_t *at) {
-  static const uint8_t flagged[] = {ENTRY_SUBTRACE, ENTRY_DETAIL, ENTRY_MESSAGE, ENTRY_PROMISE_MESSAGE,
-                                    ENTRY_EXTERNAL, ENTRY_CALL,   ENTRY_REPEAT,  ENTRY_CHECKSUM};
+  static const uint8_t flagged[] = {ENTRY_SUBTRACE, ENTRY_DETAIL, ENTRY_QUEUED,   ENTRY_PROMISE_MESSAGE,
+                                    ENTRY_HASH,     ENTRY_CALL,   ENTRY_FORESEEN, ENTRY_CHECKSUM};
   return *at & ENTRY_FLAG ? flagged[*at & ENTRY_KIND_BITS] : *at & ENTRY_KIND_BITS;
 }
 
@@ -133,12 +149,19 @@ entry_decode(const uint8_t *at, struct entry_context *context, struct entry *ent
       entry->child = context->child += unzigzag(id);
     return at;
   case ENTRY_MESSAGE:
+    if (UNLIKELY(header & ENTRY_FLAG)) {
+      *entry = (struct entry){.kind = ENTRY_QUEUED, .actor = context->queued += unzigzag(id)};
+      return at;
+    }
     entry->sender = context->actor + unzigzag(id);
     entry->method = get_varint(&at);
-    break;
+    return at;
   case ENTRY_EXTERNAL:
-    entry->method = get_varint(&at);
-    break;
+    if (header & ENTRY_FLAG)
+      entry->kind = ENTRY_HASH;
+    else
+      entry->method = get_varint(&at);
+    return at;
   case ENTRY_SENT:
     entry->kind = header & ENTRY_FLAG ? ENTRY_CHECKSUM : ENTRY_SENT;
     return at;
@@ -147,9 +170,9 @@ entry_decode(const uint8_t *at, struct entry_context *context, struct entry *ent
     entry->simulable = header >> 7;
     return at + 2;
   default:
-    break;
+    entry->kind = header & ENTRY_FLAG ? ENTRY_FORESEEN : ENTRY_REPEAT;
+    return at;
   }
-  return header & ENTRY_FLAG ? NULL : at;
 }
 
 #endif

@@ -16,6 +16,8 @@ enum {
   RAW_CALL, /* the size of its output << 16 | its hash; `method` is 1 if it has a `simulate` */
   RAW_SENT, /* a count above RAW_SENT_MAX, which ends the turn */
   RAW_DETAIL,
+  RAW_QUEUED, /* an actor in the soloist's queue */
+  RAW_HASH,   /* the worker's, after a block of foreseen turns */
 };
 #define RAW_OPERANDS_MAX 4
 

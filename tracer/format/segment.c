@@ -50,6 +50,8 @@ static bool decode_ending(struct reader *reader, struct mark *mark) {
   }
   memccpy(mark->actor, blame ? tb__read_text(reader) : "", 0, sizeof mark->actor - 1);
   memccpy(mark->message, blame ? tb__read_text(reader) : "", 0, sizeof mark->message - 1);
+  if ((mark->has_hash = reader->at < reader->end))
+    mark->hash = (uint32_t)tb__read_number(reader);
   return true;
 }
 

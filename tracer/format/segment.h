@@ -33,7 +33,9 @@ struct mark {
   unsigned unfinished_count;
   uint8_t unfinished[WORKERS_MAX]; /* the workers whose last turns did not end, in the order that those are numbered */
   char actor[BLAMED_NAME_BYTES], message[BLAMED_NAME_BYTES]; /* of the last, if it is to blame */
-  int64_t monotonic;                                         /* in any kind: that clock, at `time` */
+  bool has_hash; /* an unfinished turn is foreseen, and `hash` is that of the turns before it in its block */
+  uint32_t hash;
+  int64_t monotonic; /* in any kind: that clock, at `time` */
 };
 
 static inline uint64_t mark_turns(const struct mark *mark) {

@@ -4,6 +4,7 @@ library_sources += files(
   'claim.c',
   'connection.c',
   'file_use.c',
+  'foresight.c',
   'main_log.c',
   'mappings.c',
   'order.c',

@@ -4,11 +4,13 @@
 #include "core/actor/syscall.h"
 #include "core/libc/libc.h"
 #include "core/outside/own_calls.h"
+#include "core/sched/solo.h"
 #include "tracer/format/contents.h"
 #include "tracer/format/identity.h"
 #include "tracer/format/raw_entries.h"
 #include "tracer/program/blame.h"
 #include "tracer/program/file_use.h"
+#include "tracer/program/foresight.h"
 #include "tracer/program/main_log.h"
 #include "tracer/program/order.h"
 #include "tracer/program/sampling.h"
@@ -82,6 +84,8 @@ void tb__tracing_stall(struct worker *worker) {
   writer->stalled = true;
   writer->rings[STREAM_ENTRIES].limit = writer->rings[STREAM_DATA].limit = 0;
   worker->raw_writer.limit = NULL;
+  worker->raw_writer.last_stamp = 0;
+  solo_surprise();
   atomic_fetch_add(&tb__tracing.buffers->stalls, 1);
 }
 
@@ -187,6 +191,8 @@ static void turn_begins(struct worker *worker, struct actor *actor, struct envel
   struct ring_writer *writer = worker->hook_state;
   if (UNLIKELY(tb__watch.traps_paused))
     tb__strace_look_again(&writer->log, writer->stalled);
+  if (worker->foresees)
+    tb__foresight_begin_block(worker, actor);
   if ((UNLIKELY(envelope->kind == ENVELOPE_EXTERNAL) && !put_external_data(worker, envelope)) ||
       !has_room(worker, STREAM_ENTRIES, HOOK_BYTES_MAX)) {
     atomic_store_explicit(&writer->buffer->turns_while_stalled, worker_turns(worker), memory_order_release);
@@ -196,7 +202,12 @@ static void turn_begins(struct worker *worker, struct actor *actor, struct envel
   uint64_t step = advance_stamp(worker, actor, envelope);
   if (step != 1)
     *at++ = raw_entry_of(RAW_STEP, step);
-  at = write_message(at, writer, actor, envelope, method);
+  if (worker->foresees) {
+    raw_count_turn(at++, 1, 0);
+    worker->raw_writer.last_stamp = smaller(worker->stamp + FORESEEN_BLOCK_TURNS, (writer->tick + 1) << TICK_SHIFT) - 1;
+  } else {
+    at = write_message(at, writer, actor, envelope, method);
+  }
   if (UNLIKELY(writer->checksums))
     *at++ = raw_entry_of(RAW_CHECKSUM, tb__contents_checksum(envelope));
   raw_publish(&worker->raw_writer, at);
@@ -214,6 +225,10 @@ static inline void write_in_turn(struct worker *worker, struct raw_entry raw) {
   }
   *raw_writer->at = raw;
   raw_publish(raw_writer, raw_writer->at + 1);
+}
+
+void tb__tracing_write(struct worker *worker, struct raw_entry raw) {
+  write_in_turn(worker, raw);
 }
 
 void tb__detail_add(void *context, void *bytes, size_t size) {
@@ -319,6 +334,7 @@ static void worker_starts(struct worker *worker) {
 }
 
 static void worker_wakes(struct worker *worker) {
+  tb__foresight_come_after();
   sampling_restart(&((struct ring_writer *)worker->hook_state)->log);
   atomic_store(&((struct ring_writer *)worker->hook_state)->buffer->awake, true);
 }
@@ -352,6 +368,9 @@ static const struct hooks tracing_hooks = {
     .run_ends = run_ends,
     .snapshot_wanted = snapshot_wanted,
     .worker_starts = worker_starts,
+    .solo_begins = tb__foresight_solo_begins,
+    .solo_is_calm = tb__foresight_solo_is_calm,
+    .foresight_ends = tb__foresight_ends,
 };
 
 static enum loss open_ring_writers(void) {

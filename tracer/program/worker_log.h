@@ -23,6 +23,9 @@ struct worker_log {
   int64_t looked_at, paid_until;
   uint64_t looked_turn;
   bool samples;
+  /* See foresight.h. */
+  uint64_t foresees_from; /* not before that many turns */
+  bool owes_list;
   /* See strace.h. */
   int64_t strace_seen_at;
 };
@@ -41,6 +44,9 @@ static inline void want_turn_end(struct worker_log *log) {
 void tb__detail_add(void *context, void *bytes, size_t size);
 void tb__detail_add_number(struct worker_log *log, uint64_t number);
 void tb__detail_end(struct worker_log *log, enum detail_kind kind);
+
+/* Publishes a raw entry, unless the worker has stalled. */
+void tb__tracing_write(struct worker *worker, struct raw_entry raw);
 
 /* Has the worker only count its turns, until the next cut. The recorder opens a gap. */
 void tb__tracing_stall(struct worker *worker);

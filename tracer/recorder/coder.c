@@ -20,6 +20,7 @@ INLINE uint8_t *put(struct coder *coder, uint8_t *out, struct entry entry) {
 INLINE uint8_t *begin_turn(struct coder *coder, uint8_t *out, uint64_t actor, struct entry message) {
   bool plain = message.kind == ENTRY_MESSAGE;
   coder->in_turn = true;
+  coder->is_foreseen = false;
   if (actor != coder->context.actor || coder->step) {
     out = put(coder, out, (struct entry){.kind = ENTRY_SUBTRACE, .actor = actor, .step = larger(coder->step, 1)});
     coder->step = 0;
@@ -34,12 +35,20 @@ INLINE uint8_t *begin_turn(struct coder *coder, uint8_t *out, uint64_t actor, st
 
 INLINE uint8_t *end_turn(struct coder *coder, uint8_t *out, uint64_t sent) {
   coder->in_turn = false;
-  return sent == coder->sent ? out : put(coder, out, (struct entry){.kind = ENTRY_SENT, .count = coder->sent = sent});
+  return sent == coder->sent || coder->is_foreseen
+             ? out
+             : put(coder, out, (struct entry){.kind = ENTRY_SENT, .count = coder->sent = sent});
 }
 
 INLINE uint8_t *end_turn_if_over(struct coder *coder, uint8_t *out, const struct raw_entry *raw) {
   uint16_t end = coder->in_turn ? atomic_load_explicit(&raw->end, memory_order_acquire) : 0;
   return end ? end_turn(coder, out, end - 1U) : out;
+}
+
+static uint8_t *put_step(struct coder *coder, uint8_t *out) {
+  struct entry subtrace = {.kind = ENTRY_SUBTRACE, .actor = coder->context.actor, .step = coder->step};
+  coder->step = 0;
+  return subtrace.step ? put(coder, out, subtrace) : out;
 }
 
 static uint8_t *code_rare(struct coder *coder, uint8_t *out, const struct raw_entry *raw, uint64_t *turns) {
@@ -77,6 +86,16 @@ static uint8_t *code_rare(struct coder *coder, uint8_t *out, const struct raw_en
                    .kind = ENTRY_CALL, .output_size = value >> 16, .hash = (uint16_t)value, .simulable = raw->method});
   case RAW_DETAIL:
     return put(coder, out, (struct entry){.kind = ENTRY_DETAIL, .detail = value});
+  case RAW_QUEUED:
+    return put(coder, out, (struct entry){.kind = ENTRY_QUEUED, .actor = value});
+  case RAW_HASH:
+    return put(coder, out, (struct entry){.kind = ENTRY_HASH, .checksum = stored_hash(value)});
+  case RAW_FORESEEN:
+    *turns += raw->method;
+    coder->in_turn = coder->is_foreseen = true;
+    coder->hash = value;
+    coder->last_sender = 0;
+    return put(coder, put_step(coder, out), (struct entry){.kind = ENTRY_FORESEEN, .count = raw->method});
   case RAW_SENT:
     return end_turn(coder, out, value);
   default:

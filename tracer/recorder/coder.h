@@ -16,6 +16,8 @@ struct coder {
   uint64_t operands[RAW_OPERANDS_MAX];
   unsigned operand_count;
   bool in_turn;
+  bool is_foreseen; /* the last turn */
+  uint64_t hash;    /* then, the worker's from before it */
 };
 
 /* Codes that many raw entries at `out`, and returns the end of that; or NULL for a raw entry that no worker writes.

@@ -120,7 +120,18 @@ static void skip_raw_entries(struct drain *drain, unsigned worker, uint64_t head
       larger(larger(buffer->turns, shared->turns_at_rest), larger(shared->turns_before[0], shared->turns_before[1]));
 }
 
-static void take(struct drain *drain, unsigned worker, const uint64_t shared_heads[STREAMS]) {
+static uint64_t open_turns(const struct drain_worker *buffer, uint64_t head) {
+  const struct raw_entry *last =
+      (const struct raw_entry *)(buffer->rings[STREAM_ENTRIES] + (head - sizeof *last) % RING_BYTES);
+  uint32_t tag = head == buffer->tails[STREAM_ENTRIES] ? 0 : __atomic_load_n(&last->tag, __ATOMIC_RELAXED);
+  return (uint8_t)tag == RAW_FORESEEN ? (uint8_t)(tag >> 8) : 0;
+}
+
+static uint64_t turns_of(const struct drain_worker *buffer) {
+  return buffer->turns + buffer->open_turns;
+}
+
+static void take(struct drain *drain, unsigned worker, const uint64_t shared_heads[STREAMS], bool is_final) {
   struct drain_worker *buffer = &drain->per_worker[worker];
   uint64_t raw_head = shared_heads[STREAM_ENTRIES], head = shared_heads[STREAM_DATA], tail = buffer->tails[STREAM_DATA];
   uint64_t raw_bytes = raw_head - buffer->tails[STREAM_ENTRIES];
@@ -132,13 +143,15 @@ static void take(struct drain *drain, unsigned worker, const uint64_t shared_hea
     encoder_append(&drain->encoder, worker, STREAM_DATA, buffer->rings[STREAM_DATA] + tail % RING_BYTES, head - tail);
   buffer->tails[STREAM_DATA] = head;
   atomic_store_explicit(&drain->buffers->per_worker[worker].tails[STREAM_DATA], head, memory_order_release);
+  buffer->open_turns = is_final || drain->has_lost_place ? 0 : open_turns(buffer, raw_head);
+  raw_head -= buffer->open_turns ? sizeof(struct raw_entry) : 0;
   (drain->has_lost_place ? skip_raw_entries : take_raw_entries)(drain, worker, raw_head);
 }
 
 uint64_t drain_turns_begun(const struct drain *drain) {
   uint64_t turns = 0;
   for (unsigned i = 0; i < drain->workers; i++)
-    turns += drain->per_worker[i].turns;
+    turns += turns_of(&drain->per_worker[i]);
   return turns;
 }
 
@@ -163,7 +176,7 @@ static void follow_cut(struct drain *drain) {
   struct mark mark = {.kind = MARK_SEALED, .workers = drain->workers};
   for (unsigned i = 0; i < drain->workers; i++) {
     look_at(drain, i);
-    take(drain, i, drain->buffers->per_worker[i].cut_heads);
+    take(drain, i, drain->buffers->per_worker[i].cut_heads, true);
     write_entries(drain, i, true);
     drain->per_worker[i].coder = (struct coder){0};
     drain->per_worker[i].turns = mark.counts[i] = drain->buffers->per_worker[i].cut_turns;
@@ -263,8 +276,11 @@ static void empty_buffers(struct drain *drain) {
   for (unsigned i = 0; i < drain->workers; i++) {
     struct drain_worker *buffer = &drain->per_worker[i];
     bytes = larger(bytes, buffer->heads[STREAM_ENTRIES] - buffer->tails[STREAM_ENTRIES]);
-    take(drain, i, buffer->heads);
-    buffer->turns = larger(buffer->turns, buffer->turns_while_stalled);
+    take(drain, i, buffer->heads, drain->program_is_gone);
+    if (buffer->turns_while_stalled < buffer->turns)
+      continue;
+    buffer->turns = buffer->turns_while_stalled;
+    buffer->open_turns = 0;
   }
   drain->flooded = !drain->over && bytes * TICK_PERIOD > FLOOD_BYTES_A_TICK * (uint64_t)(now - drain->emptied_at);
   drain->emptied_at = now;
@@ -300,9 +316,9 @@ static void time_turns(struct drain *drain) {
   drain->oldest_turn = 0;
   for (unsigned i = 0; i < drain->workers; i++) {
     struct drain_worker *buffer = &drain->per_worker[i];
-    bool same_turn = buffer->turns == buffer->turns_when_timed && atomic_load(&drain->buffers->per_worker[i].awake);
+    bool same_turn = turns_of(buffer) == buffer->turns_when_timed && atomic_load(&drain->buffers->per_worker[i].awake);
     buffer->time_in_turn = same_turn ? buffer->time_in_turn + step : 0;
-    buffer->turns_when_timed = buffer->turns;
+    buffer->turns_when_timed = turns_of(buffer);
     drain->oldest_turn = (int64_t)larger(drain->oldest_turn, buffer->time_in_turn);
   }
   drain->longest_turn = (int64_t)larger(drain->longest_turn, larger(drain->oldest_turn, drain->time_outside_run));
@@ -346,6 +362,10 @@ static void order_unfinished(const struct drain *drain, struct mark *mark) {
     const struct worker_buffer *buffer = &drain->buffers->per_worker[i];
     if (!drain->per_worker[i].coder.in_turn)
       continue;
+    if (drain->per_worker[i].coder.is_foreseen) {
+      mark->has_hash = true;
+      mark->hash = stored_hash(drain->per_worker[i].coder.hash);
+    }
     bool blamed = buffer->blame && buffer->blame <= BLAME_CHECK && buffer->blamed_turn == drain->per_worker[i].turns;
     bool same_turn = drain->per_worker[i].turns == drain->per_worker[i].turns_when_timed;
     ranks[i] = blamed      ? UINT64_MAX - buffer->blame_order
@@ -366,6 +386,7 @@ static void order_unfinished(const struct drain *drain, struct mark *mark) {
 void drain_finish(struct drain *drain) {
   if (drain->over)
     return;
+  drain->program_is_gone = true;
   empty_buffers(drain);
   struct mark mark = {.kind = MARK_ENDED, .ending = atomic_load(&drain->buffers->ending)};
   if (mark.ending > ENDING_UNSTARTED)

@@ -12,6 +12,7 @@ struct drain_worker {
   uint8_t *rings[STREAMS];
   uint64_t heads[STREAMS], tails[STREAMS];
   uint64_t turns, turns_while_stalled; /* as last seen */
+  uint64_t open_turns;                 /* foreseen ones in the last raw entry, which is not taken while it may grow */
   struct coder coder;
   uint8_t *entries; /* coded, and not yet in a frame */
   size_t entry_bytes;
@@ -27,6 +28,7 @@ struct drain {
   bool skipping;       /* what the workers write is thrown away, until the next cut */
   bool has_lost_place; /* it came in mid-segment, so until the next cut it cannot even read that */
   bool ignores_cuts;
+  bool program_is_gone;
   bool flooded;    /* empty it again within FLOOD_PERIOD, so that no worker has to ask */
   bool over;       /* for good */
   uint32_t stalls; /* those from before this segment */

@@ -69,6 +69,7 @@ void encoder_mark(struct encoder *encoder, const struct mark *mark) {
     for (unsigned i = 0; i < mark->unfinished_count; i++)
       at = put_varint(at, mark->unfinished[i]);
     at = mark->blame ? put_text(put_text(at, mark->actor), mark->message) : at;
+    at = mark->has_hash ? put_varint(at, mark->hash) : at;
   }
   write_frame(encoder, (struct frame){.size = at - start, .stored_size = at - start, .kind = FRAME_MARK},
               mark->kind == MARK_TIME ? 0 : encoder->first_turn + mark_turns(mark));
