@@ -19,11 +19,19 @@ enum envelope_kind {
   ENVELOPE_FOLLOW,    /* settles `reply` as the promise was settled */
 };
 
+#define ENVELOPE_SENDER_BITS 55
+#define ENVELOPE_KIND_BITS 3
+
 struct envelope {
   _Atomic(struct envelope *) next; /* in an outbox, a promise's waiters or a mailbox; see mailbox.h for the pairing */
   const tb_message *message;
   uint64_t receiver;
-  uint64_t sender : 55, has_ticket : 1, kind : 3, pool : 5;
+  union {
+    struct {
+      uint64_t sender : ENVELOPE_SENDER_BITS, has_ticket : 1, kind : ENVELOPE_KIND_BITS, pool : 5;
+    };
+    uint64_t fields; /* all four at once */
+  };
   uint64_t stamp;    /* the highest stamp among the turns that caused it; see docs/design.md */
   tb_promise *reply; /* owns a reference, and the duty to settle it */
   uint32_t slot, object;

@@ -30,7 +30,8 @@ struct pool_block {
 };
 
 struct pool {
-  struct pool_block *free, *spare_batch;
+  _Alignas(32) struct pool_block *free; /* so that an index becomes an address by a shift */
+  struct pool_block *spare_batch;
   size_t count;
 };
 
@@ -70,6 +71,16 @@ static inline enum pool_kind pool_kind_for(size_t size) {
 #endif
 }
 
+/* NULL if it would have to be refilled. That of POOL_HEAP is always empty. */
+static inline void *pool_take_at_hand(struct pool *pool) {
+  struct pool_block *block = pool->free;
+  if (UNLIKELY(!block))
+    return NULL;
+  pool->free = block->next;
+  pool->count--;
+  return block;
+}
+
 /* `pools` is the calling worker's array of POOL_KINDS. `size` matters only to POOL_HEAP. A block is aligned
  * for any type of its size, up to 64 bytes. */
 static inline void *pool_take(struct pool *pools, enum pool_kind kind, size_t size) {
@@ -78,10 +89,7 @@ static inline void *pool_take(struct pool *pools, enum pool_kind kind, size_t si
   struct pool *pool = &pools[kind];
   if (UNLIKELY(!pool->free))
     tb__pool_refill(pool, kind);
-  struct pool_block *block = pool->free;
-  pool->free = block->next;
-  pool->count--;
-  return block;
+  return pool_take_at_hand(pool);
 }
 
 static inline void pool_give(struct pool *pools, enum pool_kind kind, void *memory) {

@@ -10,16 +10,53 @@
 
 void tb__envelope_take_handles(struct worker *worker, struct envelope *envelope);
 
+#define EASY_ARGS_BYTES 32
+
 /* Most messages are a few words, for which a call to memcpy costs more than the copy. */
-static inline void copy_args(unsigned char *to, const unsigned char *from, size_t size) {
-  if (size >= 8 && size <= 16) {
+static inline __attribute__((always_inline)) void copy_easy_args(unsigned char *to, const unsigned char *from,
+                                                                 size_t size) {
+  if (size >= 16) {
+    memcpy(to, from, 16);
+    memcpy(to + size - 16, from + size - 16, 16);
+  } else if (size >= 8) {
     memcpy(to, from, 8);
     memcpy(to + size - 8, from + size - 8, 8);
-  } else if (size == 4) {
+  } else if (size >= 4) {
     memcpy(to, from, 4);
+    memcpy(to + size - 4, from + size - 4, 4);
   } else if (size) {
-    memcpy(to, from, size);
+    to[0] = from[0];
+    to[size / 2] = from[size / 2];
+    to[size - 1] = from[size - 1];
   }
+}
+
+static inline void envelope_fill(struct envelope *envelope, const struct worker *worker, enum envelope_kind kind,
+                                 enum pool_kind pool, const tb_message *message) {
+  envelope->message = message;
+  envelope->fields = (worker ? worker->actor_id : 0) | (uint64_t)(kind | pool << ENVELOPE_KIND_BITS)
+                                                           << (ENVELOPE_SENDER_BITS + 1);
+  envelope->stamp = worker ? worker->stamp : 0;
+  envelope->reply = NULL;
+}
+
+static inline size_t trailer_bytes(enum envelope_kind kind) {
+  return kind >= ENVELOPE_PIPELINED ? sizeof(struct route) : 0;
+}
+
+/* As envelope_new; or NULL, unless the message is small and has no handles, and a block is at hand. */
+static inline __attribute__((always_inline)) struct envelope *
+envelope_if_easy(struct worker *worker, enum envelope_kind kind, const tb_message *message, const void *args) {
+  size_t size = message->size;
+  if (UNLIKELY(size > EASY_ARGS_BYTES || message->kinds & HANDLE_FIELDS || (!args && size)))
+    return NULL;
+  enum pool_kind pool = pool_kind_for(sizeof(struct envelope) + size + trailer_bytes(kind));
+  struct envelope *envelope = pool_take_at_hand(&worker->pools[pool]);
+  if (UNLIKELY(!envelope))
+    return NULL;
+  envelope_fill(envelope, worker, kind, pool, message);
+  copy_easy_args(envelope->args, args, size);
+  return envelope;
 }
 
 /* `worker` is NULL outside the runtime. */
@@ -30,15 +67,11 @@ static inline __attribute__((always_inline)) struct envelope *envelope_make(stru
   size_t size = sizeof(struct envelope) + padded_size(message) + trailer;
   enum pool_kind pool = worker ? pool_kind_for(size) : POOL_HEAP;
   struct envelope *envelope = worker ? pool_take(worker->pools, pool, size) : tb__reallocate(NULL, size);
-  envelope->message = message;
-  envelope->sender = worker ? worker->actor_id : 0;
-  envelope->has_ticket = false;
-  envelope->kind = kind;
-  envelope->pool = pool;
-  envelope->stamp = worker ? worker->stamp : 0;
-  envelope->reply = NULL;
-  if (LIKELY(args))
-    copy_args(envelope->args, args, message->size);
+  envelope_fill(envelope, worker, kind, pool, message);
+  if (LIKELY(args) && message->size <= EASY_ARGS_BYTES)
+    copy_easy_args(envelope->args, args, message->size);
+  else if (args)
+    memcpy(envelope->args, args, message->size);
   else if (message->size)
     memset(envelope->args, 0, message->size);
   if (UNLIKELY(message->kinds & HANDLE_FIELDS))
@@ -50,7 +83,7 @@ static inline __attribute__((always_inline)) struct envelope *envelope_make(stru
  * in them, and takes their resolvers from the actor. */
 static inline __attribute__((always_inline, nonnull(1))) struct envelope *
 envelope_new(struct worker *worker, enum envelope_kind kind, const tb_message *message, const void *args) {
-  return envelope_make(worker, kind, message, args, kind >= ENVELOPE_PIPELINED ? sizeof(struct route) : 0);
+  return envelope_make(worker, kind, message, args, trailer_bytes(kind));
 }
 
 /* As envelope_new, with room for a ticket: a direct one, and an external one, which any thread may make. */

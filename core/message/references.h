@@ -35,11 +35,15 @@ void tb__envelope_count_references(struct worker *worker, struct envelope *envel
 /* Drops the promises and blobs that it holds, and leaves it spent. Its reply and resolvers must be dealt with. */
 void tb__envelope_spend(struct worker *worker, struct envelope *envelope);
 
+_Static_assert(ENVELOPE_SPENT == 3 && ENVELOPE_PIPELINED == 4,
+               "the kinds with a route share a bit, and SPENT has the others");
+
 static inline void envelope_spend(struct worker *worker, struct envelope *envelope) {
-  if (envelope_has_route(envelope) || UNLIKELY(envelope->has_ticket || envelope->message->kinds & HANDLE_FIELDS))
+  const struct envelope marks = {.has_ticket = true, .kind = ENVELOPE_PIPELINED}, spent = {.kind = ENVELOPE_SPENT};
+  if (envelope->fields & marks.fields || UNLIKELY(envelope->message->kinds & HANDLE_FIELDS))
     tb__envelope_spend(worker, envelope);
   else
-    envelope->kind = ENVELOPE_SPENT;
+    envelope->fields |= spent.fields;
 }
 
 #endif

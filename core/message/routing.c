@@ -1,6 +1,5 @@
 #include "core/message/routing.h"
 
-#include "core/actor/actor.h"
 #include "core/message/promise.h"
 #include "core/sched/scheduler.h"
 #include "core/sched/solo.h"
@@ -52,14 +51,12 @@ static __attribute__((noinline)) void deliver_with_care(struct worker *worker, s
 
 static inline __attribute__((always_inline)) void deliver(struct worker *worker, struct envelope *envelope) {
   struct actor *actor = actor_at(envelope->slot);
-  if (LIKELY(is_unshared(worker) && envelope->slot && actor->plain_id == envelope->receiver)) {
-    if (mailbox_append(&actor->mailbox, envelope) && actor != worker->unqueued)
-      run_queue_push(&worker->queue, actor);
-  } else if (UNLIKELY(is_unshared(worker) || worker->serial || !envelope->slot)) {
+  if (is_unshared(worker) && deliver_unshared(worker, actor, envelope))
+    return;
+  if (UNLIKELY(is_unshared(worker) || worker->serial || !envelope->slot))
     deliver_with_care(worker, actor, envelope);
-  } else if (mailbox_push(&actor->mailbox, envelope)) {
+  else if (mailbox_push(&actor->mailbox, envelope))
     schedule(worker, actor);
-  }
 }
 
 void tb__deliver(struct worker *worker, struct envelope *envelope) {

@@ -26,8 +26,19 @@ static tb_promise *with_reply(struct worker *worker, struct envelope *envelope) 
   return envelope->reply = tb__promise_new(worker);
 }
 
+static __attribute__((noinline)) void send_with_care(tb_ref to, const tb_message *message, const void *args) {
+  to_actor(turn_worker("tb_send"), to, message, args);
+}
+
+/* The usual message takes no call, and so no frame. */
 void tb_send(tb_ref to, const tb_message *message, const void *args) {
-  to_actor(TURN_WORKER(), to, message, args);
+  struct worker *worker = tb__worker;
+  struct envelope *envelope =
+      LIKELY(worker && worker->actor) ? envelope_if_easy(worker, ENVELOPE_DIRECT, message, args) : NULL;
+  if (UNLIKELY(!envelope))
+    return send_with_care(to, message, args);
+  envelope_address(envelope, to);
+  outbox_add(worker, envelope);
 }
 
 tb_promise *tb_ask(tb_ref to, const tb_message *message, const void *args) {

@@ -18,12 +18,17 @@ unsigned tb__method_search(const tb_class *actor_class, const tb_message *messag
 
 /* Two busy methods that share a slot would miss in every turn. So the hash changes for as long as misses keep coming.
  */
-unsigned tb__method_learn(struct worker *worker, const tb_class *actor_class, const tb_message *message) {
+const struct cached_method *tb__method_learn(struct worker *worker, const tb_class *actor_class,
+                                             const tb_message *message) {
   if (worker->method_misses++ % MISSES_FOR_NEW_SALT == 0)
     worker->method_salt = blend(0, worker->method_misses) | 1;
   unsigned method = tb__method_search(actor_class, message);
-  *method_slot(worker, actor_class, message) = (struct cached_method){actor_class, message, method};
-  return method;
+  const tb_method *entry = !method                 ? NULL
+                           : is_own_method(method) ? &actor_class->methods[method - 1]
+                                                   : &tb__common_methods[method - FIRST_COMMON_METHOD];
+  struct cached_method *slot = method_slot(worker, actor_class, message);
+  *slot = (struct cached_method){actor_class, message, entry, method};
+  return slot;
 }
 
 const tb_message *tb__method_message(const tb_class *actor_class, uint64_t method) {
@@ -59,7 +64,7 @@ static tb_promise *awaited(const struct envelope *envelope) {
   return envelope->kind == ENVELOPE_CALLBACK ? envelope_route(envelope)->promise : NULL;
 }
 
-static void reply_by_default(struct worker *worker, struct envelope *envelope) {
+static __attribute__((noinline)) void reply_by_default(struct worker *worker, struct envelope *envelope) {
   tb_promise *promise = awaited(envelope);
   if (promise && tb__promise_error(promise))
     tb__break(worker, envelope->reply, tb__promise_error(promise));
@@ -126,31 +131,53 @@ static inline void hash_turn(struct worker *worker, uint64_t method) {
       (worker->turns_hash + worker->actor_id + (method << 24) + (worker->sent << 40)) * TURNS_HASH_FACTOR;
 }
 
-static const tb_method *common_method(const struct actor *actor, const struct envelope *envelope, unsigned method) {
-  if (!method)
-    tb__fatal("%s got the message %s, for which its class %s has no method", actor_name(actor), envelope->message->name,
-              actor->class->name);
-  return &tb__common_methods[method - FIRST_COMMON_METHOD];
+static __attribute__((noinline)) void end_with_care(struct worker *worker, struct actor *actor,
+                                                    struct envelope *envelope) {
+  if (UNLIKELY(worker->stopping))
+    tb__actor_retire(worker, actor);
+  worker->stopping = false;
+  worker->actor_id = 0;
+  end_loans(worker);
+  if (worker->outbox && LIKELY(!worker->holds_outbox))
+    tb__outbox_flush(worker);
+  envelope_spend(worker, envelope);
+}
+
+/* Only the runtime's own code runs from here on. A soloist's usual turn has sent one plain message, or none. */
+static inline __attribute__((always_inline)) void end_turn(struct worker *worker, struct actor *actor,
+                                                           struct envelope *envelope) {
+  bool is_solo = solo_take_back(worker);
+  struct envelope *sent = worker->outbox;
+  if (UNLIKELY(!is_solo || worker->stopping || worker->loan_count) ||
+      (sent && (sent != worker->outbox_last || sent->kind != ENVELOPE_DIRECT ||
+                !deliver_unshared(worker, actor_at(sent->slot), sent))))
+    return end_with_care(worker, actor, envelope);
+  worker->outbox = NULL;
+  worker->actor_id = 0;
+  envelope_spend(worker, envelope);
 }
 
 void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *envelope) {
-  unsigned method = method_for(worker, actor->class, envelope->message);
+  const struct cached_method *cached = method_of(worker, actor->class, envelope->message);
+  const tb_method *chosen = cached->entry;
+  unsigned method = cached->method;
   worker->envelope = envelope;
   worker->actor_id = envelope->receiver;
   atomic_store_explicit(&worker->turns, worker_turns(worker) + 1, memory_order_relaxed);
   if (worker->hooks &&
-      !(worker->foresees ? count_foreseen(worker) : write_raw_entry(worker, actor, envelope, method)) &&
+      UNLIKELY(!(worker->foresees ? count_foreseen(worker) : write_raw_entry(worker, actor, envelope, method))) &&
       worker->hooks->turn_begins)
     worker->hooks->turn_begins(worker, actor, envelope, method);
-  const tb_method *chosen =
-      LIKELY(is_own_method(method)) ? &actor->class->methods[method - 1] : common_method(actor, envelope, method);
+  if (UNLIKELY(!chosen))
+    tb__fatal("%s got the message %s, for which its class %s has no method", actor_name(actor), envelope->message->name,
+              actor->class->name);
 
   worker->actor = actor;
   worker->sent = 0;
   actor->turns++;
+  solo_let_go(worker);
   if (UNLIKELY(envelope->message->kinds & FIELD_BIT(TB_RESOLVER_)))
     tb__envelope_each_resolver(worker, envelope, tb__resolver_unpack);
-  solo_let_go(worker);
   tb__watch.on = worker->watched;
   chosen->handler(actor->state, envelope->args);
   tb__watch.on = false;
@@ -166,23 +193,13 @@ void tb__turn_run(struct worker *worker, struct actor *actor, struct envelope *e
     tb__watch.on = false;
   }
   if (worker->hooks) {
-    if (worker->raw_writer.limit && LIKELY(worker->sent <= RAW_SENT_MAX))
+    if (LIKELY(worker->raw_writer.limit) && LIKELY(worker->sent <= RAW_SENT_MAX))
       raw_end_turn(&worker->raw_writer, worker->sent);
     else
       worker->hooks->turn_ends(worker);
     hash_turn(worker, method);
   }
-  solo_take_back(worker);
-
-  /* Only the runtime's own code runs from here on. */
-  if (UNLIKELY(worker->stopping))
-    tb__actor_retire(worker, actor);
-  worker->stopping = false;
-  worker->actor_id = 0;
-  end_loans(worker);
-  if (worker->outbox && LIKELY(!worker->holds_outbox))
-    tb__outbox_flush(worker);
-  envelope_spend(worker, envelope);
+  end_turn(worker, actor, envelope);
 }
 
 uint64_t tb_sender(void) {

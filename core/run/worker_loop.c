@@ -1,7 +1,7 @@
 #include "core/run/worker_loop.h"
 
 #include "core/message/routing.h"
-#include "core/run/turn.h"
+#include "core/run/solo_loop.h"
 #include "core/sched/parking.h"
 #include "core/sched/scheduler.h"
 
@@ -54,63 +54,6 @@ static void end_foresight(struct worker *worker) {
   worker->foresees = false;
 }
 
-/* Its first message is not to be left to a soloist: it is a source, or it may have been left in some state by a race.
- */
-static inline bool needs_care(const struct actor *actor) {
-  return actor->mailbox.head->receiver != actor->plain_id || actor->mailbox.head->kind == ENVELOPE_SPENT;
-}
-
-/* Gives the actor back if its latest turn has brought a surprise. Its envelope is then still there, and spent. */
-static inline __attribute__((always_inline)) struct actor *run_batch_solo(struct worker *worker, struct actor *actor) {
-  for (unsigned turns = 1;; turns++) {
-    struct envelope *envelope = actor->mailbox.head;
-    tb__turn_run(worker, actor, envelope);
-    if (UNLIKELY(!is_unshared(worker) || atomic_load_explicit(&tb__solo.surprised, memory_order_relaxed)))
-      return actor;
-    struct envelope *next = envelope_next(envelope);
-    envelope_free(worker, envelope);
-    if (!next) {
-      atomic_store_explicit(&actor->mailbox.tail, NULL, memory_order_relaxed);
-      return NULL;
-    }
-    actor->mailbox.head = next;
-    __builtin_prefetch(envelope_next(next));
-    if (UNLIKELY(turns == BATCH_TURNS || next->receiver != actor->plain_id)) {
-      run_queue_push(&worker->queue, actor);
-      return NULL;
-    }
-  }
-}
-
-/* Whether the solo can go on as it was. */
-static __attribute__((noinline)) bool look_up(struct worker *worker) {
-  if (tb__runtime.worker_count > 1 && worker->foresees)
-    tb__parking_govern(tb__clock(CLOCK_MONOTONIC));
-  else if (tb__runtime.worker_count > 1)
-    tb__scheduler_rebalance(worker);
-  if (worker->next || atomic_load(&tb__solo.surprised))
-    return false;
-  if (!worker->foresees && worker->hooks)
-    worker->hooks->solo_is_calm(worker);
-  return true;
-}
-
-/* Works off the queue until there is a surprise. Gives an actor that is to be run in the usual way, if there is one. */
-static inline __attribute__((always_inline)) struct actor *run_solo(struct worker *worker) {
-  struct actor *actor;
-  for (uint64_t next_look = worker_turns(worker) + LOOK_TURNS; (actor = run_queue_take_unshared(&worker->queue));) {
-    if (UNLIKELY(needs_care(actor) || (actor = run_batch_solo(worker, actor))))
-      break;
-    if (LIKELY(worker_turns(worker) < next_look))
-      continue;
-    if (!look_up(worker))
-      break;
-    next_look = worker_turns(worker) + LOOK_TURNS;
-  }
-  end_foresight(worker);
-  return actor;
-}
-
 /* The only worker of a run stays solo throughout. */
 static void end_solo(struct worker *worker) {
   if (atomic_load_explicit(&tb__solo.worker, memory_order_relaxed) != worker || tb__runtime.worker_count == 1)
@@ -120,7 +63,10 @@ static void end_solo(struct worker *worker) {
     tb__parking_wake_one();
 }
 
-static __attribute__((noinline)) void look_around(struct worker *worker) {
+/* While it foresees, no other worker has anything queued. */
+static void look_around(struct worker *worker) {
+  if (worker->foresees)
+    return tb__parking_govern(tb__clock(CLOCK_MONOTONIC));
   tb__scheduler_rebalance(worker);
   if (!is_unshared(worker) && tb__parking_go_solo(worker) && worker->hooks)
     worker->hooks->solo_begins(worker);
@@ -140,6 +86,65 @@ static __attribute__((noinline)) bool admit_perversely(struct worker *worker, st
   return true;
 }
 
+/* A worker's, between batches. */
+struct routine {
+  uint64_t next_look;
+  uint64_t calm_at;    /* its turns will be this many, or more, if its solo brings no surprise until then */
+  struct actor *actor; /* to run in the usual way; NULL for a stretch of its solo */
+};
+
+static bool is_surprised(struct worker *worker) {
+  if (!is_unshared(worker) || !atomic_load_explicit(&tb__solo.surprised, memory_order_relaxed))
+    return false;
+  atomic_store(&tb__solo.surprised, false);
+  return true;
+}
+
+/* True if a solo is to go on with its queue as it is. */
+static bool stays_calm(struct worker *worker, struct routine *routine) {
+  if (is_surprised(worker) || routine->actor || worker->next || !is_unshared(worker) ||
+      run_queue_is_empty(&worker->queue)) {
+    end_foresight(worker);
+    return false;
+  }
+  if (!worker->foresees && worker->hooks)
+    worker->hooks->solo_is_calm(worker);
+  return true;
+}
+
+/* False if the run is over. */
+static __attribute__((noinline)) bool find_work(struct worker *worker, struct routine *routine) {
+  for (bool was_solo = routine->calm_at;; was_solo = false) {
+    if (UNLIKELY(worker_turns(worker) >= routine->next_look)) {
+      routine->next_look = worker_turns(worker) + LOOK_TURNS;
+      look_around(worker);
+    }
+    routine->calm_at = worker_turns(worker) + LOOK_TURNS;
+    if (was_solo && stays_calm(worker, routine))
+      return true;
+    is_surprised(worker);
+    if (!atomic_load(&worker->is_solo) || UNLIKELY(present_order() != ORDER_RUN))
+      end_solo(worker);
+    if (UNLIKELY(present_order() != ORDER_RUN) && !tb__parking_follow_order(worker))
+      return false;
+    if (UNLIKELY(!run_queue_is_empty(&tb__parking.inbox)))
+      tb__scheduler_adopt(worker, &tb__parking.inbox); /* so that busy workers do not leave the outside world waiting */
+    struct actor *actor = worker->next;
+    worker->next = routine->actor = NULL;
+    if (is_unshared(worker) && actor)
+      run_queue_push(&worker->queue, actor);
+    if (is_unshared(worker) && !run_queue_is_empty(&worker->queue))
+      return true;
+    if (!actor && !run_queue_take(&worker->queue, &actor, 1)) {
+      end_solo(worker);
+      actor = tb__scheduler_search(worker);
+    }
+    routine->calm_at = 0;
+    if ((routine->actor = actor) && (LIKELY(!tb__runtime.chaos) || admit_perversely(worker, actor)))
+      return true;
+  }
+}
+
 static void *work(void *argument) {
   struct worker *worker = tb__worker = argument;
   pthread_setname_np(pthread_self(), "turnback worker");
@@ -150,38 +155,14 @@ static void *work(void *argument) {
   if (worker->hooks && worker->hooks->worker_starts)
     worker->hooks->worker_starts(worker);
   tb__parking_enter(worker);
-  unsigned batch = tb__runtime.chaos ? 1 : BATCH_TURNS;
-  uint64_t next_look = tb__runtime.worker_count > 1 && !tb__runtime.chaos ? LOOK_TURNS : UINT64_MAX;
+  struct routine routine = {tb__runtime.worker_count > 1 && !tb__runtime.chaos ? LOOK_TURNS : UINT64_MAX};
   if (tb__runtime.worker_count == 1 && !tb__runtime.chaos)
     tb__solo_begin(worker);
-  for (;;) {
-    if (is_unshared(worker) && atomic_load_explicit(&tb__solo.surprised, memory_order_relaxed))
-      atomic_store(&tb__solo.surprised, false);
-    if (!atomic_load(&worker->is_solo) || UNLIKELY(present_order() != ORDER_RUN))
-      end_solo(worker);
-    if (UNLIKELY(present_order() != ORDER_RUN) && !tb__parking_follow_order(worker))
-      break;
-    if (UNLIKELY(worker_turns(worker) >= next_look)) {
-      next_look = worker_turns(worker) + LOOK_TURNS;
-      look_around(worker);
+  while (find_work(worker, &routine)) {
+    if (!routine.actor && !(routine.actor = run_solo(worker, routine.calm_at)))
       continue;
-    }
-    if (UNLIKELY(!run_queue_is_empty(&tb__parking.inbox)))
-      tb__scheduler_adopt(worker, &tb__parking.inbox); /* so that busy workers do not leave the outside world waiting */
-    struct actor *actor = worker->next;
-    worker->next = NULL;
-    if (is_unshared(worker) && (actor || !run_queue_is_empty(&worker->queue))) {
-      if (actor)
-        run_queue_push(&worker->queue, actor);
-      if (!(actor = run_solo(worker)))
-        continue;
-    } else if (!actor && !run_queue_take(&worker->queue, &actor, 1)) {
-      end_solo(worker);
-      if (!(actor = tb__scheduler_search(worker)))
-        continue;
-    }
-    if (LIKELY(!tb__runtime.chaos) || admit_perversely(worker, actor))
-      run_batch(worker, actor, batch);
+    end_foresight(worker);
+    run_batch(worker, routine.actor, tb__runtime.chaos ? 1 : BATCH_TURNS);
   }
   tb__parking_leave(worker);
   /* Thread-local destructors run after this: for one worker after the other, as in a replay. */

@@ -18,17 +18,17 @@ struct run_queue {
   _Atomic uint64_t head; /* claimed by compare-and-swap, which pairs with the push's load: a taken slot is free */
   _Atomic uint64_t tail; /* the push's store pairs with a taker's load, and publishes the slot and the ring */
   _Atomic(struct run_ring *) ring;
+  uint64_t room_ends; /* the pusher's: `tail` can get this far with no look at `head` */
 };
 
-struct run_ring *tb__run_queue_grow(struct run_queue *queue, uint64_t head, uint64_t tail);
+void tb__run_queue_make_room(struct run_queue *queue);
 void tb__run_queue_close(struct run_queue *queue);
 
 static inline void run_queue_push(struct run_queue *queue, struct actor *actor) {
-  uint64_t head = atomic_load_explicit(&queue->head, memory_order_acquire);
   uint64_t tail = atomic_load_explicit(&queue->tail, memory_order_relaxed);
+  if (UNLIKELY(tail >= queue->room_ends))
+    tb__run_queue_make_room(queue);
   struct run_ring *ring = atomic_load_explicit(&queue->ring, memory_order_relaxed);
-  if (UNLIKELY(!ring || tail - head > ring->mask))
-    ring = tb__run_queue_grow(queue, head, tail);
   atomic_store_explicit(&ring->slots[tail & ring->mask], actor, memory_order_relaxed);
   atomic_store_explicit(&queue->tail, tail + 1, memory_order_release);
 }

@@ -8,7 +8,8 @@
 
 #include "core/sched/worker.h"
 
-/* In a solo, an actor goes to the back of the queue after so many turns in a row. Recordings depend on this. */
+/* An actor goes to the back of the queue after so many turns in a row, so a flood starves no one. Recordings depend on
+ * this. */
 #define BATCH_TURNS 64
 
 extern struct solo {
@@ -45,11 +46,14 @@ static inline void solo_let_go(struct worker *worker) {
   atomic_store_explicit(&worker->unshared, false, memory_order_release);
 }
 
-static inline void solo_take_back(struct worker *worker) {
+/* Whether it could. */
+static inline bool solo_take_back(struct worker *worker) {
   atomic_store_explicit(&worker->unshared, true, memory_order_relaxed);
   atomic_signal_fence(memory_order_seq_cst);
-  if (UNLIKELY(!atomic_load_explicit(&worker->is_solo, memory_order_relaxed)))
-    solo_let_go(worker);
+  if (LIKELY(atomic_load_explicit(&worker->is_solo, memory_order_relaxed)))
+    return true;
+  solo_let_go(worker);
+  return false;
 }
 
 /* Something has come of an envelope with that stamp. If it is from before the solo, a replay may have had that happen

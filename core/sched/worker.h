@@ -62,6 +62,7 @@ struct worker {
   struct cached_method {
     const tb_class *actor_class;
     const tb_message *message;
+    const tb_method *entry; /* NULL if there is none */
     unsigned method;
   } methods[1 << METHOD_CACHE_BITS];
   uint64_t method_salt, method_misses;
