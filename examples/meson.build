@@ -1,6 +1,7 @@
 subdir('hello')
 subdir('bank')
 subdir('chat')
+subdir('counters')
 if sqlite.found()
   subdir('acmeair')
 endif
