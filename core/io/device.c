@@ -113,14 +113,20 @@ void tb__device_command(const char *name, device_job *job, const void *input, si
   tb_call(&(tb_syscall){.name = name, .perform = command_device}, &(tb_io){&job, input, size});
 }
 
-static int64_t send_through_device(tb_io *io) {
-  command_device(io);
-  return OUTPUT_VALUE;
+static int64_t write_through_device(tb_io *io) {
+  struct device *device = tb_source_context();
+  size_t done = device->kind->write_now(device, io->input, io->input_size);
+  if (done < io->input_size)
+    post(device, device->kind->write, tb_blob_copy((const char *)io->input + done, io->input_size - done));
+  errno = 0;
+  return *(const bool *)io->context ? OUTPUT_VALUE : 0;
 }
 
-void tb__device_answer(const char *name, device_job *job, const void *input, size_t size) {
-  tb_call(&(tb_syscall){.name = name, .perform = send_through_device, .nature_ = NATURE_OUTPUT},
-          &(tb_io){&job, input, size});
+void tb__device_write(bool is_answer, const void *bytes, size_t size) {
+  tb_call(&(tb_syscall){.name = "tb_write",
+                        .perform = write_through_device,
+                        .nature_ = is_answer ? NATURE_OUTPUT : NATURE_PLAIN},
+          &(tb_io){&is_answer, bytes, size});
 }
 
 uv_loop_t *tb__device_loop(void) {

@@ -11,7 +11,7 @@
 struct device;
 typedef void device_job(struct device *device, tb_blob *input); /* `input` lasts for the job, unless kept */
 
-/* All run on the I/O thread. */
+/* All jobs run on the I/O thread. */
 struct device_kind {
   size_t size; /* of the struct that starts with the device */
   size_t window;
@@ -19,6 +19,10 @@ struct device_kind {
   device_job *start;  /* gets a copy of the opening call's input */
   device_job *resume; /* there is room again after TB_FULL; may be NULL */
   device_job *stop;   /* the actor is gone: close every handle, with tb__device_close_handle; may be NULL */
+  /* For tb__device_write. The first runs in the turn, and gives how many bytes it has dealt with. The second gets the
+   * rest, if there is any. */
+  size_t (*write_now)(struct device *device, const void *bytes, size_t size);
+  device_job *write;
 };
 
 struct device {
@@ -33,8 +37,9 @@ void tb__device_open(const char *name, const struct device_kind *kind, const voi
 /* In a turn: has the job run with a copy of the input, by a recorded call. Jobs run in order. */
 void tb__device_command(const char *name, device_job *job, const void *input, size_t size);
 
-/* The same, for what goes to a client. A free run may send it something else, and still gets its next requests. */
-void tb__device_answer(const char *name, device_job *job, const void *input, size_t size);
+/* The same, for output. If that is an answer to a client, a free run may send something else, and still gets the next
+ * requests. */
+void tb__device_write(bool is_answer, const void *bytes, size_t size);
 
 /* The rest is for the I/O thread. */
 uv_loop_t *tb__device_loop(void);

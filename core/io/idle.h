@@ -7,7 +7,7 @@
 
 struct idle_watch {
   uv_timer_t timer;
-  uint64_t bytes;            /* that have been read, or queued to be written; its owner counts them */
+  _Atomic uint64_t bytes;    /* that have been read, or queued to be written; its owner counts them, on any thread */
   uint64_t limit, active_at; /* in milliseconds */
   uint64_t carried, owed;    /* of those bytes, at the last look */
 };

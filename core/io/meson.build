@@ -8,6 +8,7 @@ io_sources = files(
   'idle.c',
   'listener.c',
   'pipe.c',
+  'readers.c',
   'shared_input.c',
   'signal.c',
   'stream.c',

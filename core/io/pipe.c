@@ -1,7 +1,9 @@
 #include "core/io/pipe.h"
 
 #include "core/io/idle.h"
+#include "core/io/readers.h"
 #include "core/io/shared_input.h"
+#include "core/outside/own_calls.h"
 
 #include <errno.h>
 #include <linux/sockios.h>
@@ -10,9 +12,9 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
-#define READ_BYTES 65536
 #define LINGER_MILLISECONDS 10000
 #define LINGER_STEP_MILLISECONDS 5
+#define WRITING_NOW 1
 #define KEEPALIVE_SECONDS 60
 
 struct pipe {
@@ -22,7 +24,13 @@ struct pipe {
     uv_tcp_t tcp;
     uv_tty_t tty;
   };
-  struct shared_input shared; /* in place of those, for standard input that is no terminal */
+  struct shared_input shared;  /* in place of those, for standard input that is no terminal */
+  struct socket_reader reader; /* for TCP */
+  /* A turn writes to the socket by itself, unless earlier writes are still with the I/O thread. Each store of these
+   * pairs with the other thread's load. */
+  _Atomic int direct_fd; /* plus 1; 0 while it may not */
+  _Atomic size_t writes_posted;
+  _Atomic int direct_state; /* WRITING_NOW, 0, or the error that such a write has met */
   struct idle_watch idle;
   uv_timer_t linger;
   union { /* one at a time */
@@ -46,6 +54,15 @@ static void finish(struct pipe *pipe, int error) {
   if (!pipe->finished)
     DEVICE_EMIT(&pipe->device, tb_stream_finished, error);
   pipe->finished = true;
+  pipe->direct_fd = 0;
+}
+
+static bool pass_on(struct device *device, tb_source *source, const char *bytes, size_t size) {
+  ((struct pipe *)device)->idle.bytes += size;
+  tb_blob *blob = tb_blob_copy(bytes, size);
+  tb_flow flow = source ? tb_source_emit(source, &tb_stream_read_message, &(struct tb_stream_read){blob}) : TB_GONE;
+  tb_blob_drop(blob);
+  return flow == TB_FLOWING;
 }
 
 /* Returns whether to read on. */
@@ -56,13 +73,16 @@ static bool take_input(struct pipe *pipe, const char *bytes, ssize_t size) {
   } else if (size < 0) {
     finish(pipe, (int)size);
   }
-  if (size <= 0)
-    return size == 0;
-  pipe->idle.bytes += (size_t)size;
-  tb_blob *blob = tb_blob_copy(bytes, (size_t)size);
-  tb_flow flow = DEVICE_EMIT(&pipe->device, tb_stream_read, blob);
-  tb_blob_drop(blob);
-  return flow == TB_FLOWING;
+  return size > 0 ? pass_on(&pipe->device, pipe->device.source, bytes, (size_t)size) : size == 0;
+}
+
+/* The kernel tells of a reset only once. If a write has had that, a read sees a plain end. */
+static void on_socket_ended(struct device *device, int error) {
+  struct pipe *pipe = (struct pipe *)device;
+  int state;
+  for (unsigned round = 0; (state = pipe->direct_state) == WRITING_NOW;)
+    tb__pause(round++);
+  take_input(pipe, NULL, state == UV_ECONNRESET ? state : error);
 }
 
 static char input_buffer[READ_BYTES]; /* each read is copied out before the next */
@@ -94,7 +114,11 @@ void tb__pipe_read(struct device *device, tb_blob *unused) {
   if (pipe->drained || pipe->finished)
     return;
   pipe->wants_input = true;
+  int fd = -1;
+  if (!pipe->is_stdin)
+    uv_fileno((uv_handle_t *)&pipe->stream, &fd);
   int error = pipe->is_file            ? 0
+              : !pipe->is_stdin        ? tb__reader_start(&pipe->reader, fd)
               : pipe->shared.poll.data ? uv_poll_start(&pipe->shared.poll, UV_READABLE, on_shared_input)
                                        : uv_read_start(&pipe->stream, lend_buffer, on_read);
   if (pipe->is_file)
@@ -115,6 +139,7 @@ static void on_written(uv_write_t *request, int error) {
     finish(pipe, error);
   else if (!writing->bytes)
     DEVICE_EMIT(&pipe->device, tb_stream_flushed);
+  pipe->writes_posted -= writing->bytes != NULL;
   tb_blob_drop(writing->bytes);
   tb__device_release(&pipe->device);
 }
@@ -127,7 +152,8 @@ static void queue_write(struct pipe *pipe, tb_blob *bytes) {
   writing->bytes = tb_blob_keep(bytes);
   pipe->idle.bytes += buffer.len;
   tb__device_keep(&pipe->device, writing);
-  int error = pipe->is_stdin ? UV_EBADF
+  int error = pipe->is_stdin           ? UV_EBADF
+              : pipe->direct_state < 0 ? pipe->direct_state
               : uv_stream_get_write_queue_size(&pipe->stream) > TB_UNSENT_MAX
                   ? UV_ENOBUFS
                   : uv_write(&writing->request, &pipe->stream, &buffer, 1, on_written);
@@ -135,7 +161,23 @@ static void queue_write(struct pipe *pipe, tb_blob *bytes) {
     on_written(&writing->request, error);
 }
 
-void tb__pipe_write(struct device *device, tb_blob *input) {
+static size_t write_now(struct device *device, const void *bytes, size_t size) {
+  struct pipe *pipe = (struct pipe *)device;
+  int fd = pipe->direct_fd - 1;
+  long done = 0;
+  if (fd >= 0 && !pipe->writes_posted && !pipe->direct_state &&
+      MAY_CALL(sendto, fd, (long)bytes, (long)size, MSG_DONTWAIT | MSG_NOSIGNAL)) {
+    pipe->direct_state = WRITING_NOW;
+    done = send(fd, bytes, size, MSG_DONTWAIT | MSG_NOSIGNAL);
+    pipe->direct_state = done < 0 && errno != EAGAIN && errno != EINTR ? -errno : 0;
+    pipe->idle.bytes += done = done < 0 ? 0 : done;
+  }
+  if ((size_t)done < size)
+    pipe->writes_posted++;
+  return (size_t)done;
+}
+
+static void write_later(struct device *device, tb_blob *input) {
   queue_write((struct pipe *)device, input);
 }
 
@@ -152,7 +194,7 @@ static void look_for_idleness(uv_timer_t *timer) {
     uv_timer_stop(timer);
   } else if (tb__idle_is_over(&pipe->idle, &pipe->stream, pipe->wants_input && !pipe->drained)) {
     finish(pipe, UV_ETIMEDOUT);
-    uv_read_stop(&pipe->stream);
+    tb__reader_stop(&pipe->reader);
     uv_fileno((uv_handle_t *)&pipe->stream, &fd);
     shutdown(fd, SHUT_RDWR);
   }
@@ -202,13 +244,17 @@ void tb__pipe_shut(struct device *device, tb_blob *unused) {
 }
 
 static void make_socket(struct pipe *pipe) {
+  pipe->reader = (struct socket_reader){&pipe->device, pass_on, on_socket_ended};
   uv_tcp_init(tb__device_loop(), &pipe->tcp);
   tb__device_keep(&pipe->device, &pipe->tcp);
 }
 
 static void tune_socket(struct pipe *pipe) {
+  int fd = -1;
+  uv_fileno((uv_handle_t *)&pipe->tcp, &fd);
   uv_tcp_nodelay(&pipe->tcp, true);
   uv_tcp_keepalive(&pipe->tcp, true, KEEPALIVE_SECONDS); /* so that a peer which vanishes is noticed */
+  pipe->direct_fd = fd + 1;
 }
 
 static void start_accepted(struct device *device, tb_blob *input) {
@@ -308,14 +354,16 @@ static void start_stdin(struct device *device, tb_blob *unused) {
 static void stop(struct device *device, tb_blob *unused) {
   struct pipe *pipe = (struct pipe *)device;
   pipe->finished = true;
+  tb__reader_stop(&pipe->reader);
   tb__device_close_handle(&pipe->stream);
   tb__device_close_handle(&pipe->linger);
   tb__device_close_handle(&pipe->idle.timer);
   tb__shared_input_close(&pipe->shared);
 }
 
-const struct device_kind tb__accepted_pipe = {sizeof(struct pipe), .start = start_accepted, .resume = resume,
-                                              .stop = stop};
-const struct device_kind tb__connecting_pipe = {sizeof(struct pipe), .start = start_connecting, .resume = resume,
-                                                .stop = stop};
-const struct device_kind tb__stdin_pipe = {sizeof(struct pipe), .start = start_stdin, .resume = resume, .stop = stop};
+const struct device_kind tb__accepted_pipe = {
+    sizeof(struct pipe), .start = start_accepted, .resume = resume, .stop = stop, write_now, write_later};
+const struct device_kind tb__connecting_pipe = {
+    sizeof(struct pipe), .start = start_connecting, .resume = resume, .stop = stop, write_now, write_later};
+const struct device_kind tb__stdin_pipe = {sizeof(struct pipe), .start = start_stdin, .resume = resume, .stop = stop,
+                                           write_now,           write_later};

@@ -15,7 +15,7 @@ TB_MESSAGE(tb_stream_finished, (int, error)); /* the last: it has failed, or tb_
 /* Opened with an accepted socket's descriptor; with a struct address; and with nothing. */
 extern const struct device_kind tb__accepted_pipe, tb__connecting_pipe, tb__stdin_pipe;
 
-device_job tb__pipe_read, tb__pipe_write, tb__pipe_flush, tb__pipe_shut;
+device_job tb__pipe_read, tb__pipe_flush, tb__pipe_shut;
 device_job tb__pipe_limit_idleness; /* takes an int64_t */
 
 #endif

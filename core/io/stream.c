@@ -89,8 +89,7 @@ static void on_write(void *state, const void *args) {
   const struct stream *stream = state;
   const tb_blob *bytes = ((const struct tb_write *)args)->bytes;
   if (!stream->closing.promise && !stream->error && tb_blob_size(bytes))
-    (stream->is_accepted ? tb__device_answer : tb__device_command)("tb_write", tb__pipe_write, tb_blob_data(bytes),
-                                                                   tb_blob_size(bytes));
+    tb__device_write(stream->is_accepted, tb_blob_data(bytes), tb_blob_size(bytes));
 }
 
 static void on_flush(void *state, const void *args) {

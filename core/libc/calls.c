@@ -98,14 +98,14 @@ FCNTL(fcntl64)
 
 INTERPOSED(long, prctl, SIX) {
   long arguments[] = {a, b, c, d, e, f};
-  if (!tb__watch.on && tb__watcher && !is_replaying() && tb__installs_filter(SYS_prctl, arguments))
+  if (!tb__watch.on && !is_replaying() && tb__installs_filter(SYS_prctl, arguments))
     return as_c_result(tb__call_noting_filter(SYS_prctl, arguments));
   return NEXT(prctl)(a, b, c, d, e, f);
 }
 
 INTERPOSED(long, syscall, long number, SIX) {
   long arguments[] = {a, b, c, d, e, f};
-  if (!tb__watch.on && tb__watcher && !is_replaying() && tb__installs_filter(number, arguments))
+  if (!tb__watch.on && !is_replaying() && tb__installs_filter(number, arguments))
     return as_c_result(tb__call_noting_filter(number, arguments));
   UNLESS_WATCHED(NEXT(syscall)(number, a, b, c, d, e, f));
   return number == SYS_futex ? make_watched(number, a, b, c, d, e, f) : NEXT(syscall)(number, a, b, c, d, e, f);

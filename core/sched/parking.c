@@ -146,6 +146,8 @@ void tb__parking_sleep(struct worker *worker) {
   } else {
     if (all_sleep)
       stop_governing_locked();
+    if (all_sleep && tb__parking.idle_work)
+      tb__parking.idle_work->leave();
     if (all_sleep && !locked.expected)
       end_locked();
     pthread_cond_signal(&locked.stopped);

@@ -11,12 +11,20 @@ enum order {
   ORDER_END,
 };
 
+/* What a worker can do for the outside world while it has no actor to run. */
+struct idle_work {
+  bool (*poll)(void);  /* true if that may have made an actor runnable */
+  void (*leave)(void); /* no worker will poll for a while */
+};
+
 /* What workers use without parking.c's lock. */
 struct parking {
   _Alignas(CACHE_LINE) _Atomic(enum order) order; /* written under the lock; a worker that sees a change takes that */
   /* These two are written under the lock, and order nothing. */
   _Atomic unsigned width;       /* how many workers may be awake */
   _Atomic int64_t window_start; /* the governor's; 0 after the program has been idle */
+
+  _Atomic(const struct idle_work *) idle_work; /* or NULL; its store pairs with the loads */
 
   /* A worker pushes and then reads these; a sleeper changes these and then reads the queues. All four steps are
    * sequentially consistent, so at least one of the two sees the other, and no actor is left unnoticed. */

@@ -102,7 +102,7 @@ struct actor *tb__scheduler_search(struct worker *worker) {
   for (unsigned round = 1; present_order() == ORDER_RUN && !(actor = steal(worker)); round++) {
     if (round % SEARCH_ROUNDS == 0 || wakeable_workers() < 0)
       tb__parking_sleep(worker);
-    else
+    else if (!tb__parking.idle_work || !tb__parking.idle_work->poll())
       for (int spin = 0; spin < SPINS_A_ROUND; spin++)
         spin_hint();
   }
