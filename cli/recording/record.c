@@ -110,6 +110,7 @@ static enum status read_options(const char *const *values, struct record_request
   TRY(read_share(values[AUDIT], &request->audit_share));
   request->drops_passing = values[UNTIL_FAILURE];
   request->workers = workers;
+  request->paces_snapshots = !values[SNAPSHOT_EVERY];
   request->snapshot_period = values[NO_SNAPSHOTS] ? 0 : request->snapshot_period;
   request->checksums = values[CHECKSUMS];
   request->chaos = values[CHAOS];
@@ -169,7 +170,8 @@ const struct command record_command = {
     .options =
         {[OUTPUT] = {"output", "REC", "the folder to make (default: PROGRAM-DATE-TIME.rec)", 'o'},
          [WORKERS] = {"workers", "N", "worker threads (default: as in a plain run)"},
-         [SNAPSHOT_EVERY] = {"snapshot-every", "TIME", "time between snapshots (default: 30s)"},
+         [SNAPSHOT_EVERY] = {"snapshot-every", "TIME",
+                             "time between snapshots (default: 30s, and less while the program is busy)"},
          [NO_SNAPSHOTS] = {"no-snapshots", NULL, "take none; every replay then starts from the beginning"},
          [KEEP] = {"keep", "TIME", "hold at least this much recent history (default: 10min)"},
          [MAX_SIZE] = {"max-size", "SIZE", "never let the folder grow past this, whatever --keep says (default: 1G)"},

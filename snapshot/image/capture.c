@@ -77,7 +77,8 @@ static enum status publish(struct capture *capture, const struct snapshot_parts 
   AUTO_FREE char *list_path = tb__format(PAGE_LIST_PATH, turn), *path = tb__format(SNAPSHOT_PATH, turn);
   struct writer list = page_list_encode(&parts->list, turn);
   AUTO_FREE uint8_t *list_bytes = list.data;
-  json_object_set_new(parts->document, "bytes", json_integer((json_int_t)added + (json_int_t)space_cost(list.size)));
+  capture->snapshot.bytes = added + space_cost(list.size);
+  json_object_set_new(parts->document, "bytes", json_integer((json_int_t)capture->snapshot.bytes));
   json_object_set_new(parts->document, "alone",
                       json_integer((json_int_t)capture->space->snapshot + (json_int_t)space_cost(list.size)));
   AUTO_FREE char *text = document_encode(parts->document);

@@ -45,12 +45,20 @@ static void store(struct retention *retention, struct capture *capture, struct j
     retention->untidy = true;
   if (capture->snapshot.turn == 1)
     retention_discard_late_start(retention);
+  report->bytes = capture->snapshot.bytes;
   uint64_t needed = space_mebibytes_needed(space);
   bool could_fit = space->files + space->snapshot < space->limit;
   retention_apply(retention, could_fit ? capture->wanted : 0);
   report->made_room = capture->wanted && could_fit && space_fits(space, capture->wanted);
   if (capture->wanted && !report->made_room && needed * SPACE_LIMIT_MIN > space->limit)
     report->mebibytes_needed = needed;
+}
+
+static int64_t time_used(int who) {
+  struct rusage usage = {0};
+  getrusage(who, &usage);
+  return (usage.ru_utime.tv_sec + usage.ru_stime.tv_sec) * SECOND +
+         (usage.ru_utime.tv_usec + usage.ru_stime.tv_usec) * 1000;
 }
 
 pid_t job_start(struct retention *retention, struct capture *capture, struct job_report *report) {
@@ -67,5 +75,6 @@ pid_t job_start(struct retention *retention, struct capture *capture, struct job
     store(retention, capture, report);
   else
     retention_apply(retention, 0);
+  report->cost = time_used(RUSAGE_SELF) + time_used(RUSAGE_CHILDREN);
   _exit(0);
 }

@@ -5,6 +5,7 @@ command_sources += files(
   'guardian.c',
   'job.c',
   'metrics.c',
+  'pacing.c',
   'record.c',
   'recorded_process.c',
   'recorder.c',

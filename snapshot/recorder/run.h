@@ -19,6 +19,7 @@ struct record_request {
   char *const *argv;
   unsigned workers;        /* 0: the program's choice */
   int64_t snapshot_period; /* in nanoseconds; 0: none */
+  bool paces_snapshots;    /* takes more while the program is busy */
   int64_t keep;            /* in nanoseconds */
   uint64_t max_size;
   struct file_choice used_files;

@@ -18,6 +18,7 @@
 #define TIDYING_PERIOD (500 * MILLISECOND)
 
 #define CRIU_FAILURES_MAX 3
+#define PAUSE_FACTOR 3 /* the page faults after a fork, and the clone's own work, cost about twice as much again */
 
 void snapshotter_open(struct snapshotter *snapshotter, const struct run *run, const struct drain *drain,
                       struct writer_thread *writer) {
@@ -26,6 +27,7 @@ void snapshotter_open(struct snapshotter *snapshotter, const struct run *run, co
                                       writer,
                                       .request_socket.listener = run->listener,
                                       .uses_criu = run->criu.path && run->state->statistics.kind == KIND_CRIU,
+                                      .pacing.is_off = !run->request->paces_snapshots || !kind_is_allowed(KIND_BUILTIN),
                                       .timeout = FIRST_TIMEOUT,
                                       .backoff = FIRST_BACKOFF,
                                       .starting = drain->buffers->snapshots_start && !drain->ignores_cuts,
@@ -76,6 +78,18 @@ static bool is_due(struct snapshotter *snapshotter, int64_t now) {
   return snapshotter->owed || now >= snapshotter->due;
 }
 
+static pid_t recorded_process(const struct snapshotter *snapshotter) {
+  pid_t pid = snapshotter->drain->buffers->recorded_pid;
+  return pid ? pid : snapshotter->run->program;
+}
+
+static bool is_due_by_work(struct snapshotter *snapshotter) {
+  const struct drain *drain = snapshotter->drain;
+  return snapshotter->run->format > 1 &&
+         pacing_is_due(&snapshotter->pacing, recorded_process(snapshotter), drain->turns_marked,
+                       (uint64_t)drain->encoder.size, snapshotter->run->request->max_size);
+}
+
 static bool wants_snapshot(struct snapshotter *snapshotter, const struct trace_state *trace, int64_t now) {
   const struct drain *drain = snapshotter->drain;
   uint64_t begun = drain_turns_begun(drain), first_turn = drain->encoder.first_turn;
@@ -93,8 +107,10 @@ static bool wants_snapshot(struct snapshotter *snapshotter, const struct trace_s
     answer_all(snapshotter, first_turn, "");
     return false;
   }
+  bool is_needed = drain->workers && (is_due(snapshotter, now) || called || drain->skipping);
+  snapshotter->is_paced = !is_needed && drain->workers && is_due_by_work(snapshotter);
   /* A turn that has already outlasted the longest wait is likely to again. */
-  return drain->workers && (is_due(snapshotter, now) || called || drain->skipping) && begun &&
+  return (is_needed || snapshotter->is_paced) && begun &&
          (now >= snapshotter->not_before || (called && snapshotter->timeout == FIRST_TIMEOUT)) &&
          drain->oldest_turn <= 2 * LAST_TIMEOUT;
 }
@@ -106,7 +122,7 @@ static bool wants_cut(const struct snapshotter *snapshotter, int64_t now) {
 
 static void ask(struct snapshotter *snapshotter, enum request request) {
   snapshotter->drain->buffers->timeout = snapshotter->timeout;
-  snapshotter->drain->buffers->clones_for_criu = snapshotter->uses_criu;
+  snapshotter->drain->buffers->clones_for_criu = snapshotter->uses_criu && !snapshotter->is_paced;
   snapshotter->asked = tb__request_post(snapshotter->drain->buffers, request);
 }
 
@@ -152,11 +168,18 @@ static void finish_try(struct snapshotter *snapshotter, const struct job_report 
       "--max-size is too small for this program's snapshots; give it at least %" PRIu64 "M", report->mebibytes_needed);
   struct statistics *statistics = &snapshotter->run->state->statistics;
   writer_thread_snapshot_tried(snapshotter->writer);
+  if (snapshotter->is_paced) {
+    snapshotter->pacing.cost = report->cost + PAUSE_FACTOR * statistics->last_pause;
+    snapshotter->pacing.bytes = report->bytes;
+    snapshotter->pacing.is_off = !report->stored;
+  }
   (*(report->stored ? &statistics->snapshots_stored : &statistics->snapshots_failed))++;
   if (report->stored) {
-    snapshotter->criu_failures = 0;
+    snapshotter->criu_failures = snapshotter->is_paced ? snapshotter->criu_failures : 0;
     snapshotter->latest = snapshotter->in_hand;
     snapshotter->owed = snapshotter->failing = snapshotter->told_too_small = false;
+  } else if (snapshotter->is_paced) {
+    /* no one has asked for it, and the next periodic one tells of whatever is wrong */
   } else if (report->mebibytes_needed && !snapshotter->told_too_small) {
     snapshotter->run->request->observer->warn("%s. As it is, recording will stop at the bound", too_small);
     snapshotter->told_too_small = true;
@@ -267,7 +290,8 @@ void snapshotter_answered(struct snapshotter *snapshotter, const struct note *no
     snapshotter->run->request->observer->warn(NO_SNAPSHOTS "%s", obstacle_in_words(note->pid));
     snapshotter->run->retention->space->expects_snapshots = false;
   } else {
-    snapshotter->due = now + snapshotter->run->request->snapshot_period;
+    snapshotter->due = snapshotter->is_paced ? snapshotter->due : now + snapshotter->run->request->snapshot_period;
+    pacing_note_cut(&snapshotter->pacing, recorded_process(snapshotter));
     snapshotter->timeout = FIRST_TIMEOUT;
     expect_clone(snapshotter, note);
   }

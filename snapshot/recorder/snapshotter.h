@@ -4,6 +4,7 @@
 #define SNAPSHOT_RECORDER_SNAPSHOTTER_H
 
 #include "snapshot/recorder/job.h"
+#include "snapshot/recorder/pacing.h"
 #include "snapshot/recorder/request_socket.h"
 #include "snapshot/recorder/run.h"
 #include "snapshot/recorder/waiting_clone.h"
@@ -21,6 +22,8 @@ struct snapshotter {
   struct writer_thread *writer;
   struct request_socket request_socket;
   bool uses_criu;
+  struct pacing pacing;
+  bool is_paced; /* the one in hand is only for that reason. It is of the built-in kind, which costs far less. */
   unsigned criu_failures; /* in a row */
 
   int64_t due, not_before, next_tidying; /* on the monotonic clock; `due` is 0 until the run starts */
