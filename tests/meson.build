@@ -17,6 +17,7 @@ subject_sources = files(
   'subjects/filing.c',
   'subjects/errands.c',
   'subjects/subject.c',
+  'subjects/swarm.c',
   'subjects/tangle.c',
   'subjects/unrecorded.c',
   'subjects/vectors.c',
@@ -81,7 +82,7 @@ support = static_library(
   dependencies: test_dependencies,
 )
 common = {
-  'depends': [turnback, libturnback.get_shared_lib(), shared_http, hello, bank, chat, acmeair, acmeair_load, races, races_mended, raft, savina, subject, subject_shared, web, from_cpp, nosy_malloc, slow_disk, streams, plugin, confined],
+  'depends': [turnback, libturnback.get_shared_lib(), shared_http, hello, bank, chat, counters, acmeair, acmeair_load, races, races_mended, raft, savina, subject, subject_shared, web, from_cpp, nosy_malloc, slow_disk, streams, plugin, confined],
   'env': {'TEST_BUILD': meson.project_build_root(), 'TEST_SOURCE': meson.project_source_root()},
   'timeout': 600,
 }
@@ -108,6 +109,7 @@ tests = [
   ['timetravel/gdb/test_editors', 'both'],
   ['timetravel/query/test_why', 'both'],
   ['timetravel/explore/test_services', 'both'],
+  ['replay/state/test_foresight', 'both'],
   ['replay/run/test_exact', ['sanitized', 'threads']],
   ['replay/run/test_crash', 'plain'],
   ['replay/run/test_stacks', 'plain'],
@@ -132,6 +134,7 @@ tests = [
   ['core/actor/test_heap', ['sanitized', 'threads']],
   ['tracer/recorder/test_coder', 'sanitized'],
   ['examples/test_chat', ['sanitized', 'threads']],
+  ['examples/test_counters', ['sanitized', 'threads']],
   ['core/http/test_http', ['sanitized', 'threads']],
   ['core/http/test_protocol', 'sanitized'],
   ['core/http/test_connections', ['sanitized', 'threads']],

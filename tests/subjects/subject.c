@@ -88,12 +88,13 @@ int main(int argc, char **argv) {
   static const struct {
     const char *name;
     int (*main)(void);
-  } subjects[] = {
-      {"random", random_main},   {"race", race_main},       {"crash", crash_main},     {"unrecorded", unrecorded_main},
-      {"crowd", crowd_main},     {"stream", stream_main},   {"service", service_main}, {"oddities", oddities_main},
-      {"world", world_main},     {"mystery", mystery_main}, {"epochs", epochs_main},   {"tangle", tangle_main},
-      {"runners", runners_main}, {"handles", handles_main}, {"vectors", vectors_main}, {"shelf", shelf_main},
-      {"fragile", fragile_main}, {"purses", purses_main},   {"filing", filing_main},   {"errands", errands_main}};
+  } subjects[] = {{"random", random_main},         {"race", race_main},         {"crash", crash_main},
+                  {"unrecorded", unrecorded_main}, {"crowd", crowd_main},       {"stream", stream_main},
+                  {"service", service_main},       {"oddities", oddities_main}, {"world", world_main},
+                  {"mystery", mystery_main},       {"epochs", epochs_main},     {"tangle", tangle_main},
+                  {"runners", runners_main},       {"handles", handles_main},   {"vectors", vectors_main},
+                  {"shelf", shelf_main},           {"fragile", fragile_main},   {"purses", purses_main},
+                  {"filing", filing_main},         {"errands", errands_main},   {"swarm", swarm_main}};
   word_count = argc - 2;
   words = argv + 2;
   for (size_t i = 0; argc > 1 && i < sizeof subjects / sizeof *subjects; i++)

@@ -12,7 +12,7 @@
 int random_main(void), race_main(void), crash_main(void), unrecorded_main(void), crowd_main(void), stream_main(void),
     service_main(void), oddities_main(void), world_main(void), mystery_main(void), epochs_main(void), tangle_main(void),
     runners_main(void), handles_main(void), vectors_main(void), shelf_main(void), fragile_main(void), purses_main(void),
-    filing_main(void), errands_main(void);
+    filing_main(void), errands_main(void), swarm_main(void);
 
 #define MUST(holds) ((holds) ? (void)0 : (fprintf(stderr, "%s:%d: %s\n", __FILE__, __LINE__, #holds), abort()))
 

@@ -11,7 +11,8 @@
 /* To look at a queue and list it costs about as much as to write a turn for each of its actors. */
 #define TURNS_FOR_EACH_LISTED 4
 
-uint64_t tb__turns_before_foresight = 65536;
+/* A short run is all written out, so that another build can follow it as far as possible. */
+#define TURNS_BEFORE_FORESIGHT 65536
 
 static _Atomic(struct worker *) foreseer; /* its clearing pairs with a waker's load, and follows the floor's rise */
 
@@ -45,13 +46,13 @@ static bool others_have_work(const struct worker *worker) {
 }
 
 static bool has_short_turns(const struct worker_log *log) {
-  return log->turns_between_looks >= SHORT_TURNS_MIN || !tb__turns_before_foresight;
+  return log->turns_between_looks >= SHORT_TURNS_MIN;
 }
 
 void tb__foresight_solo_is_calm(struct worker *worker) {
   struct worker_log *log = log_of(worker);
   uint64_t turns = worker_turns(worker);
-  if (turns < larger(tb__turns_before_foresight, log->foresees_from) || !has_short_turns(log) ||
+  if (turns < larger(TURNS_BEFORE_FORESIGHT, log->foresees_from) || !has_short_turns(log) ||
       !worker->raw_writer.limit || others_have_work(worker))
     return;
   log->foresees_from = turns;

@@ -8,9 +8,6 @@
 /* The most turns that one hash covers. */
 #define FORESEEN_BLOCK_TURNS 64
 
-/* How many of a worker's first turns are all written out. Tests lower it. */
-extern uint64_t tb__turns_before_foresight;
-
 /* The hooks of the same names. */
 void tb__foresight_solo_begins(struct worker *worker);
 void tb__foresight_solo_is_calm(struct worker *worker);
