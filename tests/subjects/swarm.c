@@ -89,8 +89,10 @@ static void go_on(struct hive *hive, uint64_t left) {
   uint64_t what = pick(hive, 64);
   if (left / CHAINS == 0)
     return TB_SEND(hive->queen, chain_ended);
-  if (left == word_number(1) / 4 / CHAINS * CHAINS && !half_way++)
+  if (left == word_number(1) / 4 / CHAINS * CHAINS && !half_way++) {
     meet_mishap(&next, hive);
+    what = UINT64_MAX;
+  }
   left -= CHAINS;
   if (what < 8)
     return TB_THEN(TB_ASK(*bee, errand, hive->hash), came_back, left);

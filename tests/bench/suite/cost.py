@@ -7,11 +7,13 @@ import subprocess
 import time
 from collections import defaultdict
 from pathlib import Path
+from statistics import median
+from typing import Any
 
 import savina
-from common import Command, Row, example, info, record, run, say, words
+from common import TURNBACK, Command, Row, example, info, record, run, say, words
 
-BANK_SECONDS = 20
+BANK_SECONDS = 10
 
 
 def processor_seconds(command: Command) -> float:
@@ -23,15 +25,21 @@ def processor_seconds(command: Command) -> float:
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def of_savina(chosen: list[str], repeats: int, length: float) -> list[Row]:
+def of_savina(chosen: list[str], repeats: int, length: float, known: savina.Figures) -> list[Row]:
+    """The time of a tiny run is taken off both, as that of the start."""
     figures: savina.Figures = defaultdict(lambda: defaultdict(list))
+    tiny = savina.savina("pingpong", 1)
+    start = median(processor_seconds(tiny) for _ in range(5))
+    recorded_start = median(processor_seconds(record("rec") + tiny) for _ in range(5))
     for name in chosen:
         say(f"processor time of {name}")
-        command = savina.savina(name, savina.size_for(savina.plain, name, length))
+        size = int(known[name]["size"][0]) if name in known else savina.size_for(savina.plain, name, length)
+        command = savina.savina(name, size)
         for _ in range(repeats):
-            figures[name]["cost"].append(processor_seconds(record("rec") + command) / processor_seconds(command))
-    return savina.mean_and_worst(figures, "cost", "processor time of all processes, recorded / plain, 1 worker", None,
-                                 None)
+            recorded = processor_seconds(record("rec") + command) - recorded_start
+            figures[name]["cost"].append(recorded / (processor_seconds(command) - start))
+    return savina.mean_and_worst(figures, "cost", "processor time of all processes, recorded / plain, 1 worker", 1.15,
+                                 1.35)
 
 
 def watch_recorder(guardian: "subprocess.Popen[bytes]") -> float:
@@ -47,21 +55,36 @@ def watch_recorder(guardian: "subprocess.Popen[bytes]") -> float:
     return ticks / os.sysconf("SC_CLK_TCK")
 
 
-def record_bank() -> tuple[float, float, float]:
-    """Bytes a turn, the seconds that fill 1 GiB, and the recorder's own share of a core in percent."""
+def slowest_goto(facts: Any) -> tuple[float, float]:
+    """The seconds to the last turn of the longest epoch, and to a snapshot's own turn."""
+    def goto(turn: int) -> float:
+        return median(run([TURNBACK, "goto", "rec", turn])[1] for _ in range(3))
+
+    turns = [snapshot["turn"] for snapshot in facts["snapshots"]]
+    epochs = zip([1] + turns, turns + [facts["last_turn"] + 1])
+    end = max(epochs, key=lambda epoch: epoch[1] - epoch[0])[1]
+    return goto(end - 1), goto(turns[len(turns) // 2] if turns else 1)
+
+
+def record_bank() -> tuple[float, ...]:
     began = time.monotonic()
-    with subprocess.Popen(words(record("rec", "--max-size", "8G") + [example("bank"), "--seconds", BANK_SECONDS]),
+    with subprocess.Popen(words(record("rec") + [example("bank"), "--seconds", BANK_SECONDS]),
                           stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as guardian:
         share = watch_recorder(guardian) / (time.monotonic() - began)
     facts = info("rec")
     if guardian.returncode or not share or facts["gaps"] or facts["first_turn"] != 1:
         raise SystemExit("bench: the bank was not recorded whole")
     size = facts["bytes"]["trace"] + facts["bytes"]["data"]
-    return size / facts["last_turn"], 2**30 / size * BANK_SECONDS, 100 * share
+    slowest, own = slowest_goto(facts)
+    return (size / facts["last_turn"], facts["last_turn"] / BANK_SECONDS / 1e6,
+            2**30 / (size + facts["bytes"]["snapshots"]) * BANK_SECONDS / 60, 100 * share, slowest / own, slowest)
 
 
 def of_bank(repeats: int) -> list[Row]:
     say("bank")
-    names = ["bytes of trace a turn", "seconds until the trace is 1 GiB", "the recorder's processor time, % of a core"]
+    targets = {"bytes of trace a turn": 1.0, "million turns a second": None, "minutes of history in 1 GiB": None,
+               "the recorder's processor time, % of a core": None,
+               "the slowest cold goto / one to a snapshot's own turn": 10, "that goto, in seconds": None}
     samples = zip(*(record_bank() for _ in range(repeats)))
-    return [Row(f"bank at full speed: {name}", list(each)) for name, each in zip(names, samples)]
+    return [Row(f"bank at full speed: {name}", list(each), most=most)
+            for (name, most), each in zip(targets.items(), samples)]

@@ -8,13 +8,14 @@ from dataclasses import asdict
 from pathlib import Path
 
 import cost
+import counters
 import report
 import savina
 import service
 import snapshots
 from common import Row
 
-PARTS = ["savina", "peers", "instructions", "cost", "scaling", "acmeair", "idle", "snapshots"]
+PARTS = ["savina", "peers", "instructions", "cost", "bank", "scaling", "acmeair", "counters", "idle", "snapshots"]
 
 
 def main() -> None:
@@ -36,9 +37,11 @@ def main() -> None:
                                      "instructions" in options.parts)
             rows += savina.summarize(figures)
         if "cost" in options.parts:
-            rows += cost.of_savina(options.only, options.repeats, options.seconds) + cost.of_bank(options.repeats)
+            rows += cost.of_savina(options.only, options.repeats, options.seconds, figures)
+        rows += cost.of_bank(options.repeats) if "bank" in options.parts else []
         rows += savina.scaling(options.repeats) if "scaling" in options.parts else []
         rows += service.latency(options.repeats) if "acmeair" in options.parts else []
+        rows += counters.measure(options.repeats) if "counters" in options.parts else []
         rows += service.idle() if "idle" in options.parts else []
         rows += snapshots.measure(options.repeats) if "snapshots" in options.parts else []
     if chart:

@@ -10,7 +10,7 @@ from statistics import geometric_mean, median
 from common import BUILD, TURNBACK, Command, Row, example, info, ratios, record, run, say, warm
 
 SAVINA = example("savina")
-PEER_TARGETS = {"pingpong": 12, "threadring": 12, "counting": 5, "fjcreate": 4, "fjthroughput": 3, "chameneos": 3,
+PEER_TARGETS = {"pingpong": 18, "threadring": 18, "counting": 5, "fjcreate": 10, "fjthroughput": 5, "chameneos": 3,
                 "big": 3}
 FIRST_SIZE = 200
 
@@ -135,7 +135,7 @@ def summarize(figures: Figures) -> list[Row]:
     rows += mean_and_worst(figures, "overhead1", "recorded / plain, 1 worker", 1.04, 1.12)
     rows += mean_and_worst(figures, "overhead2", "recorded / plain, 2 workers", 1.08, 1.2)
     rows += mean_and_worst(figures, "bytes2", "bytes of trace a turn, 2 workers", 0.5, 3)
-    return rows + mean_and_worst(figures, "replay", "replay / plain, 1 worker", 1.2, None)
+    return rows + mean_and_worst(figures, "replay", "replay / plain, 1 worker", 1.15, None)
 
 
 def scaling(repeats: int) -> list[Row]:

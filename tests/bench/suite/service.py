@@ -1,6 +1,8 @@
 """acmeair's latency at half its peak load, and what it costs when idle."""
 
 import json
+import math
+import statistics
 import subprocess
 import time
 from collections.abc import Iterator
@@ -8,18 +10,18 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from common import BUILD, PATIENCE, Command, Row, example, ratios, record, run, say, words
+from common import BUILD, PATIENCE, Command, Row, example, info, ratios, record, run, say, words
 
-LOAD_SECONDS = 21  # two snapshots
+PAIRS_A_REPEAT = 20  # of a second each
 IDLE_SECONDS = 10
 
 
 @contextmanager
-def serving(prefix: Command) -> Iterator[tuple[int, int]]:
+def serving(prefix: Command, database: str = "air.db") -> Iterator[tuple[int, int]]:
     """Gives the port and the process."""
-    for old in Path().glob("air.db*"):
+    for old in Path().glob(database + "*"):
         old.unlink()
-    with subprocess.Popen(words(prefix + [example("acmeair"), "--port", 0, "--db", "air.db"]), stderr=subprocess.PIPE,
+    with subprocess.Popen(words(prefix + [example("acmeair"), "--port", 0, "--db", database]), stderr=subprocess.PIPE,
                           stdin=subprocess.DEVNULL, text=True) as server:
         try:
             line = next(line for line in server.stderr or [] if "127.0.0.1:" in line)
@@ -29,22 +31,41 @@ def serving(prefix: Command) -> Iterator[tuple[int, int]]:
             server.communicate(timeout=PATIENCE)
 
 
-def load(prefix: Command, seconds: int, *options: str | int) -> Any:
-    with serving(prefix) as (port, _):
-        return json.loads(run([BUILD / "examples/acmeair/acmeair-load", "--port", port, "--requests", 10**9,
-                               "--seconds", seconds, *options])[0])
+def on_core(core: int) -> Command:
+    return ["taskset", "-c", core]
+
+
+def load(port: int, *options: str | int) -> Any:
+    return json.loads(run(on_core(1) + [BUILD / "examples/acmeair/acmeair-load", "--port", port, "--requests", 10**9,
+                                        "--seconds", 1, *options])[0])
+
+
+def interval(samples: list[float]) -> str:
+    """Of their geometric mean, at 95%."""
+    logs = [math.log(sample) for sample in samples]
+    middle, reach = statistics.mean(logs), 2 * statistics.stdev(logs) / math.sqrt(len(logs))
+    return f"{math.exp(middle):.3f} on average, {math.exp(middle - reach):.3f} to {math.exp(middle + reach):.3f}"
 
 
 def latency(repeats: int) -> list[Row]:
-    peak = load([], 3)
+    """The servers and the recorder have one core, and the driver has the other."""
+    with serving(on_core(0)) as (port, _):
+        peak = load(port)
     rate = int(peak["requests"] / peak["seconds"] / 2)
     say(f"acmeair at {rate} requests a second")
-    pairs = [(load(record("rec", "--snapshot-every", "10s"), LOAD_SECONDS, "--rate", rate),
-              load([], LOAD_SECONDS, "--rate", rate)) for _ in range(repeats)]
-    return [Row(f"acmeair, recorded / plain: {what} latency",
-                ratios([pair[0][key] for pair in pairs], [pair[1][key] for pair in pairs]), most=most,
-                note=f"{rate:,} requests a second")
-            for what, key, most in (("mean", "mean_ms", 1.02), ("p99", "p99_ms", 1.1))]
+    runs: dict[int, list[Any]] = {}
+    with (serving(on_core(0) + record("rec"), "recorded.db") as (recorded, _), serving(on_core(0)) as (plain, _)):
+        time.sleep(2)
+        for pair in range(PAIRS_A_REPEAT * repeats):
+            for port in (recorded, plain)[::1 if pair % 2 else -1]:
+                runs.setdefault(port, []).append(load(port, "--rate", rate))
+    rows = []
+    for what, key, most in (("mean", "mean_ms", 1.03), ("p99", "p99_ms", 1.1)):
+        samples = ratios([each[key] for each in runs[recorded]], [each[key] for each in runs[plain]])
+        rows.append(Row(f"acmeair, recorded / plain: {what} latency", samples, most=most, note=interval(samples)))
+    sizes = info("rec")["bytes"]
+    minutes = 2**30 / (sizes["trace"] + sizes["data"] + sizes["snapshots"]) * len(runs[recorded]) / 60
+    return rows + [Row("acmeair: minutes of history in 1 GiB", [minutes], note=f"{rate:,} requests a second")]
 
 
 def cpu_seconds(pid: int) -> float:

@@ -115,7 +115,8 @@ static void free_runs_start_among_foreseen_turns_and_can_follow_them(void **stat
   assert_true(turn > 0);
   EXPECT(0, TURNBACK("replay", "rec", "--to", number(turn), "--then-free", "--strategy", "follow", "--max-turns", "100",
                      "-o", "same"));
-  assert_string_equal(actors_at("same", number(turn + 99)), actors_at("rec", number(turn + 99)));
+  assert_contains(EXPECT(0, TURNBACK("diff", "rec", "same")).out,
+                  "each actor takes its messages in the same order in both");
   assert_int_equal(
       count_at(TURNBACK_JSON("explore", "rec", "--from", number(turn), "--runs", "32", "--max-turns", "500"),
                "failures"),

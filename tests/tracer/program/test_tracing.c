@@ -91,7 +91,9 @@ static void record(void) {
   tb__tracing.buffers = drain.buffers; /* one address for both sides */
 
   assert_int_equal(tb__runtime_open(&player, NULL, NULL, WORKERS), STATUS_OK);
-  tb__scheduler_start(tb__tracing_begin(), false);
+  tb__scheduler_start(tb__tracing_begin(), true);
+  tb__solo.is_possible = false; /* only a replay can tell whose turn a foreseen one is: see test_foresight.c */
+  tb__safepoint_end();
   drain_until_done();
   tb__scheduler_join();
   tb__tracing_end();

@@ -39,7 +39,7 @@ static void like_turns_fold_and_a_late_end_is_picked_up(void **state) {
 }
 
 static void a_raw_that_no_worker_writes_is_refused(void **state) {
-  const struct raw_entry raw_entries[] = {{0}, raw_entry_of(RAW_CALLBACK - 1, 0)};
+  const struct raw_entry raw_entries[] = {{0}, raw_entry_of(RAW_FORESEEN - 1, 0)};
   assert_null(coder_code(&(struct coder){0}, raw_entries + 1, 1, (uint8_t[2 * CODED_ENTRY_MAX]){0}, &(uint64_t){0}));
 }
 
