@@ -44,7 +44,8 @@ libturnback = both_libraries(
   'turnback',
   library_sources,
   objects: io.extract_all_objects(recursive: false),
-  c_args: '-fexceptions', # C++ may throw through an interposed function
+  # C++ may throw through an interposed function. And stores that are merged hold up the loads that follow them.
+  c_args: ['-fexceptions', '-fno-tree-slp-vectorize'],
   dependencies: library_dependencies + libuv,
   soversion: 0,
   install: true,

@@ -15,11 +15,11 @@ void tb__envelope_take_handles(struct worker *worker, struct envelope *envelope)
 /* Most messages are a few words, for which a call to memcpy costs more than the copy. */
 static inline __attribute__((always_inline)) void copy_easy_args(unsigned char *to, const unsigned char *from,
                                                                  size_t size) {
-  if (size >= 16) {
-    memcpy(to, from, 16);
-    memcpy(to + size - 16, from + size - 16, 16);
-  } else if (size >= 8) {
-    memcpy(to, from, 8);
+  if (size >= 8) { /* wider loads would have to wait for the caller's stores */
+    for (size_t at = 0; at + 8 < size; at += 8) {
+      memcpy(to + at, from + at, 8);
+      __asm__(""); /* or the compiler makes a call of the loop */
+    }
     memcpy(to + size - 8, from + size - 8, 8);
   } else if (size >= 4) {
     memcpy(to, from, 4);

@@ -4,8 +4,17 @@
 #define RATE_MIN 20000 /* longer turns than that makes always repay another core */
 #define NARROW_GAIN_PERCENT 105
 
-/* Near a tie the wider wins, since it keeps no turn waiting behind another. */
+/* With turns this short, none waits long behind another. A second core then has to earn its keep, and the longer trace
+ * too. The gap between the two figures keeps noise from swinging the choice to and fro. */
+#define SHORT_TURNS_RATE 1000000
+#define WIDENING_GAIN_PERCENT 130
+#define STAYING_GAIN_PERCENT 115
+
+/* Otherwise the wider wins near a tie. */
 static bool trial_wins(const struct governor *governor, uint64_t rate) {
+  if (smaller(rate, governor->rate) >= SHORT_TURNS_RATE && smaller(governor->trial, governor->width) == 1)
+    return governor->trial == 1 ? rate * STAYING_GAIN_PERCENT > governor->rate * 100
+                                : rate * 100 >= governor->rate * WIDENING_GAIN_PERCENT;
   return governor->trial < governor->width ? rate * 100 > governor->rate * NARROW_GAIN_PERCENT
                                            : rate * NARROW_GAIN_PERCENT >= governor->rate * 100;
 }

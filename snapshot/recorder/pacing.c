@@ -10,7 +10,7 @@
 #define SHARE_PERCENT 3 /* of the program's own processor time */
 
 /* What one is taken to cost at least: it may be the first, or the program may have grown. */
-#define COST_MIN (8 * MILLISECOND)
+#define COST_MIN (4 * MILLISECOND)
 #define COST_A_PAGE (MILLISECOND / 200)
 
 /* They must not shorten the history by much: so they add a share of what the trace does, or else very little. */

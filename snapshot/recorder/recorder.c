@@ -181,8 +181,8 @@ static int64_t attend(struct recorder *recorder, bool tick) {
     see_to_audits(recorder);
     recorder->run->state->statistics.turns = larger(recorder->run->state->statistics.turns, drain_turns_begun(drain));
   }
-  int64_t next = snapshotter_poll(&recorder->snapshotter, &trace), soon = tb__clock(CLOCK_MONOTONIC) + FLOOD_PERIOD;
-  return drain->flooded && !drain->over && soon < next ? soon : next;
+  int64_t next = snapshotter_poll(&recorder->snapshotter, &trace);
+  return !drain->over && drain->empty_by < next ? drain->empty_by : next;
 }
 
 static void follow_program(struct recorder *recorder) {

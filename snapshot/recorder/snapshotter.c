@@ -2,6 +2,7 @@
 
 #include "snapshot/image/restore.h"
 #include "snapshot/program/clone.h"
+#include "snapshot/store/known_hashes.h"
 #include "snapshot/system/limits.h"
 
 #include <signal.h>
@@ -36,6 +37,7 @@ void snapshotter_open(struct snapshotter *snapshotter, const struct run *run, co
                                       .dumped = NO_CLONE,
                                       .early_line = -1,
                                       .report = tb__allocate_shared(sizeof *snapshotter->report)};
+  known_hashes_open();
   if (!snapshotter->uses_criu)
     snapshotter_leave_criu(snapshotter);
 }

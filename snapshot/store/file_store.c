@@ -1,11 +1,13 @@
 #include "snapshot/store/file_store.h"
 
 #include "snapshot/store/folder.h"
+#include "snapshot/store/known_hashes.h"
 #include "snapshot/store/layout.h"
 #include "snapshot/system/limits.h"
 #include "tracer/format/files.h"
 
 #include <blake2.h>
+#include <elf.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -13,18 +15,16 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define HASH_BYTES 32
 #define STEP_BYTES 65536
-
-struct hash {
-  char hex[2 * HASH_BYTES + 1];
-};
 
 /* BLAKE2b of a regular file. Unless `copy` is -1, the same bytes are written there, but no more than `room`. */
 static bool hash_file(int fd, int copy, off_t room, struct hash *hash) {
   struct stat status;
   if (fd < 0 || fstat(fd, &status) != 0 || !S_ISREG(status.st_mode))
     return false;
+  if (copy < 0 && known_hashes_find(&status, hash))
+    return true;
+  bool is_program = false; /* any other file may be written through a mapping, which leaves no stamp */
   blake2b_state state;
   uint8_t bytes[STEP_BYTES];
   blake2b_init(&state, HASH_BYTES);
@@ -32,11 +32,14 @@ static bool hash_file(int fd, int copy, off_t room, struct hash *hash) {
     got = tb__read_at(fd, bytes, STEP_BYTES, offset);
     if (got < 0 || (copy >= 0 && (offset + got > room || !tb__write_all(copy, bytes, (size_t)got))))
       return false;
+    is_program |= !offset && got >= SELFMAG && memcmp(bytes, ELFMAG, SELFMAG) == 0;
     blake2b_update(&state, bytes, (size_t)got);
   }
   blake2b_final(&state, bytes, HASH_BYTES);
   for (size_t i = 0; i < HASH_BYTES; i++)
     snprintf(hash->hex + 2 * i, 3, "%02x", bytes[i]);
+  if (is_program && copy < 0)
+    known_hashes_add(&status, hash);
   return true;
 }
 

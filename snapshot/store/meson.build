@@ -5,6 +5,7 @@ command_sources += files(
   'document.c',
   'file_store.c',
   'folder.c',
+  'known_hashes.c',
   'image_writer.c',
   'page_writer.c',
   'pages.c',

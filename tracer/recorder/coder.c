@@ -45,10 +45,17 @@ INLINE uint8_t *end_turn_if_over(struct coder *coder, uint8_t *out, const struct
   return end ? end_turn(coder, out, end - 1U) : out;
 }
 
-static uint8_t *put_step(struct coder *coder, uint8_t *out) {
+INLINE uint8_t *put_step(struct coder *coder, uint8_t *out) {
   struct entry subtrace = {.kind = ENTRY_SUBTRACE, .actor = coder->context.actor, .step = coder->step};
   coder->step = 0;
   return subtrace.step ? put(coder, out, subtrace) : out;
+}
+
+INLINE uint8_t *count_foreseen(struct coder *coder, uint8_t *out, const struct raw_entry *raw) {
+  coder->in_turn = coder->is_foreseen = true;
+  coder->hash = raw_value(raw);
+  coder->last_sender = 0;
+  return put(coder, put_step(coder, out), (struct entry){.kind = ENTRY_FORESEEN, .count = raw->method});
 }
 
 static uint8_t *code_rare(struct coder *coder, uint8_t *out, const struct raw_entry *raw, uint64_t *turns) {
@@ -78,24 +85,12 @@ static uint8_t *code_rare(struct coder *coder, uint8_t *out, const struct raw_en
   case RAW_CHECKSUM:
     coder->last_sender = 0; /* each turn has its own */
     return put(coder, out, (struct entry){.kind = ENTRY_CHECKSUM, .checksum = value});
-  case RAW_SPAWN:
-    return put(coder, out, (struct entry){.kind = ENTRY_SPAWN, .child = value});
-  case RAW_CALL:
-    return put(coder, out,
-               (struct entry){
-                   .kind = ENTRY_CALL, .output_size = value >> 16, .hash = (uint16_t)value, .simulable = raw->method});
   case RAW_DETAIL:
     return put(coder, out, (struct entry){.kind = ENTRY_DETAIL, .detail = value});
   case RAW_QUEUED:
     return put(coder, out, (struct entry){.kind = ENTRY_QUEUED, .actor = value});
   case RAW_HASH:
     return put(coder, out, (struct entry){.kind = ENTRY_HASH, .checksum = stored_hash(value)});
-  case RAW_FORESEEN:
-    *turns += raw->method;
-    coder->in_turn = coder->is_foreseen = true;
-    coder->hash = value;
-    coder->last_sender = 0;
-    return put(coder, put_step(coder, out), (struct entry){.kind = ENTRY_FORESEEN, .count = raw->method});
   case RAW_SENT:
     return end_turn(coder, out, value);
   default:
@@ -122,6 +117,17 @@ uint8_t *coder_code(struct coder *coder, const struct raw_entry *raw_entries, si
                                       .sender = actor,
                                       .resolver = raw->second,
                                       .ordinal = raw->kind - RAW_CALLBACK});
+    } else if (raw->kind == RAW_FORESEEN) {
+      quick_turns += raw->method;
+      out = count_foreseen(&local, out, raw);
+    } else if (raw->kind == RAW_CALL) {
+      out = put(&local, out,
+                (struct entry){.kind = ENTRY_CALL,
+                               .output_size = raw_value(raw) >> 16,
+                               .hash = (uint16_t)raw->first,
+                               .simulable = raw->method});
+    } else if (raw->kind == RAW_SPAWN) {
+      out = put(&local, out, (struct entry){.kind = ENTRY_SPAWN, .child = raw_value(raw)});
     } else {
       *coder = local;
       if (!(out = code_rare(coder, out, raw, turns)))

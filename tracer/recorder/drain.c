@@ -5,11 +5,12 @@
 #include <sys/mman.h>
 
 #define RAW_ENTRIES_AT_ONCE 1024
-#define FLOOD_BYTES_A_TICK (RING_BYTES / 4)
+#define BYTES_AN_EMPTYING (RING_BYTES / 8) /* in a flood */
 #define OVERWRITTEN "the program has overwritten its trace buffers"
 
 enum status drain_open(struct drain *drain, int buffers_fd) {
-  *drain = (struct drain){buffers_fd, tb__buffers_map(buffers_fd), .tick_time = tb__clock(CLOCK_REALTIME)};
+  *drain = (struct drain){buffers_fd, tb__buffers_map(buffers_fd), .tick_time = tb__clock(CLOCK_REALTIME),
+                          .empty_by = INT64_MAX};
   return drain->buffers ? STATUS_OK : FAIL(STATUS_MACHINE, "cannot map the trace buffers: %m");
 }
 
@@ -282,7 +283,8 @@ static void empty_buffers(struct drain *drain) {
     buffer->turns = buffer->turns_while_stalled;
     buffer->open_turns = 0;
   }
-  drain->flooded = !drain->over && bytes * TICK_PERIOD > FLOOD_BYTES_A_TICK * (uint64_t)(now - drain->emptied_at);
+  int64_t period = (int64_t)(smaller(now - drain->emptied_at, TICK_PERIOD) * BYTES_AN_EMPTYING / (bytes + 1));
+  drain->empty_by = period < TICK_PERIOD ? now + (int64_t)larger(period, MILLISECOND) : INT64_MAX;
   drain->emptied_at = now;
 }
 

@@ -6,7 +6,6 @@
 #include "tracer/recorder/encoder.h"
 
 #define TICK_PERIOD (50 * MILLISECOND)
-#define FLOOD_PERIOD MILLISECOND
 
 struct drain_worker {
   uint8_t *rings[STREAMS];
@@ -29,7 +28,6 @@ struct drain {
   bool has_lost_place; /* it came in mid-segment, so until the next cut it cannot even read that */
   bool ignores_cuts;
   bool program_is_gone;
-  bool flooded;    /* empty it again within FLOOD_PERIOD, so that no worker has to ask */
   bool over;       /* for good */
   uint32_t stalls; /* those from before this segment */
   uint32_t strace_detections;
@@ -40,6 +38,7 @@ struct drain {
   bool digest_is_new;     /* and no mark has followed that */
   uint64_t turns_marked, turns_firm;
   int64_t tick_time, longest_turn, emptied_at;
+  int64_t empty_by; /* so that no worker has to ask; INT64_MAX if the next tick will do */
   int64_t timed_at, time_outside_run;
   int64_t oldest_turn; /* for how long some turn has been running, as of the last tick */
   struct drain_worker per_worker[WORKERS_MAX];
