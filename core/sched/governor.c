@@ -4,17 +4,24 @@
 #define RATE_MIN 20000 /* longer turns than that makes always repay another core */
 #define NARROW_GAIN_PERCENT 105
 
-/* With turns this short, none waits long behind another. A second core then has to earn its keep, and the longer trace
- * too. The gap between the two figures keeps noise from swinging the choice to and fro. */
 #define SHORT_TURNS_RATE 1000000
-#define WIDENING_GAIN_PERCENT 130
-#define STAYING_GAIN_PERCENT 115
+
+/* With turns that short, none waits long behind another, and one worker leaves next to no trace. So a second has to
+ * earn its keep; the more so if it takes the recorder's core, which a window is too short to show. The gap between
+ * the figures for coming and for staying keeps noise from swinging the choice to and fro. */
+static bool second_worker_pays(const struct governor *governor, uint64_t one, uint64_t two) {
+  bool crowds_recorder = governor->is_recorded && governor->workers == 2;
+  uint64_t percent = governor->width == 1 ? (crowds_recorder ? 170 : 115) : (crowds_recorder ? 150 : 105);
+  return two * 100 >= one * percent;
+}
 
 /* Otherwise the wider wins near a tie. */
 static bool trial_wins(const struct governor *governor, uint64_t rate) {
-  if (smaller(rate, governor->rate) >= SHORT_TURNS_RATE && smaller(governor->trial, governor->width) == 1)
-    return governor->trial == 1 ? rate * STAYING_GAIN_PERCENT > governor->rate * 100
-                                : rate * 100 >= governor->rate * WIDENING_GAIN_PERCENT;
+  bool has_short_turns = smaller(rate, governor->rate) >= SHORT_TURNS_RATE;
+  if (has_short_turns && governor->width == 1)
+    return second_worker_pays(governor, governor->rate, rate);
+  if (has_short_turns && governor->trial == 1)
+    return !second_worker_pays(governor, rate, governor->rate);
   return governor->trial < governor->width ? rate * 100 > governor->rate * NARROW_GAIN_PERCENT
                                            : rate * NARROW_GAIN_PERCENT >= governor->rate * 100;
 }

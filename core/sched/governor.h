@@ -13,6 +13,7 @@ struct governor {
   unsigned wait, backoff; /* windows until the next trial, and between two that fail */
   bool upward;
   uint64_t rate; /* turns a second in the last window that was no trial */
+  bool is_recorded;
 };
 
 static inline struct governor governor_for(unsigned workers) {

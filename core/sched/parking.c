@@ -77,6 +77,7 @@ static void govern_locked(int64_t now) {
   if (start && now - start < GOVERNOR_WINDOW)
     return;
   uint64_t turns = tb__turns_so_far();
+  locked.governor.is_recorded = tb__runtime.is_recorded;
   if (start)
     atomic_store(&tb__parking.width, tb__govern(&locked.governor, (uint64_t)((double)(turns - locked.window_turns) /
                                                                              (double)(now - start) * SECOND)));

@@ -403,6 +403,7 @@ const struct hooks *tb__tracing_begin(void) {
     tb__tracing_lose(loss);
     return NULL;
   }
+  tb__runtime.is_recorded = true;
   tb__runtime.chaos = tb__tracing.buffers->chaos;
   tb__blame_watch();
   atomic_store(&tb__tracing.buffers->ending, ENDING_INTERRUPTED);
