@@ -74,7 +74,9 @@ void tb__envelope_spend(struct worker *worker, struct envelope *envelope) {
     tb__envelope_count_references(worker, envelope, false);
   if (envelope_has_route(envelope))
     tb__promise_release(worker, envelope_route(envelope)->promise);
-  if (UNLIKELY(envelope->has_ticket))
+  if (UNLIKELY(envelope_has_pack(envelope)))
+    tb__pack_free(envelope);
+  else if (UNLIKELY(envelope->has_ticket))
     tb__ticket_return(*envelope_ticket(envelope));
   envelope->kind = ENVELOPE_SPENT;
 }

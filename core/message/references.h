@@ -2,7 +2,7 @@
 #ifndef CORE_MESSAGE_REFERENCES_H
 #define CORE_MESSAGE_REFERENCES_H
 
-#include "core/actor/envelope.h"
+#include "core/message/pack.h"
 
 struct tb_promise {
   union {
@@ -38,12 +38,13 @@ void tb__envelope_spend(struct worker *worker, struct envelope *envelope);
 _Static_assert(ENVELOPE_SPENT == 3 && ENVELOPE_PIPELINED == 4,
                "the kinds with a route share a bit, and SPENT has the others");
 
+/* After its turn. One that has more in its pack is not spent, and its actor is to take it again. */
 static inline void envelope_spend(struct worker *worker, struct envelope *envelope) {
   const struct envelope marks = {.has_ticket = true, .kind = ENVELOPE_PIPELINED}, spent = {.kind = ENVELOPE_SPENT};
-  if (envelope->fields & marks.fields || UNLIKELY(envelope->message->kinds & HANDLE_FIELDS))
-    tb__envelope_spend(worker, envelope);
-  else
+  if (!(envelope->fields & marks.fields) && LIKELY(!(envelope->message->kinds & HANDLE_FIELDS)))
     envelope->fields |= spent.fields;
+  else if (!envelope_has_pack(envelope) || !tb__pack_advance(envelope))
+    tb__envelope_spend(worker, envelope);
 }
 
 #endif

@@ -30,11 +30,35 @@ static __attribute__((noinline)) void send_with_care(tb_ref to, const tb_message
   to_actor(turn_worker("tb_send"), to, message, args);
 }
 
+static bool continues_run(struct envelope *last, tb_ref to, const tb_message *message) {
+  return last->kind == ENVELOPE_DIRECT && last->receiver == to.id_ && last->message == message &&
+         last->object == to.object_ && !last->reply && !(message->kinds & HANDLE_FIELDS);
+}
+
+/* A replay must be able to take any message out of its order, so it makes no packs. */
+static __attribute__((noinline)) void send_in_flood(tb_ref to, const tb_message *message, const void *args) {
+  struct worker *worker = tb__worker;
+  struct envelope *last = worker->outbox_last;
+  if (!continues_run(last, to, message) || worker->serial) {
+    to_actor(worker, to, message, args);
+  } else if (envelope_has_pack(last) && tb__pack_add(last, args)) {
+    worker->sent++;
+  } else {
+    struct envelope *envelope = tb__envelope_for_ticket(worker, message, args);
+    tb__pack_start(envelope);
+    envelope_address(envelope, to);
+    outbox_add(worker, envelope);
+  }
+}
+
 /* The usual message takes no call, and so no frame. */
 void tb_send(tb_ref to, const tb_message *message, const void *args) {
   struct worker *worker = tb__worker;
-  struct envelope *envelope =
-      LIKELY(worker && worker->actor) ? envelope_if_easy(worker, ENVELOPE_DIRECT, message, args) : NULL;
+  if (UNLIKELY(!worker || !worker->actor))
+    return send_with_care(to, message, args);
+  if (UNLIKELY(worker->sent >= FLOOD_SENDS) && worker->outbox_last->receiver == to.id_)
+    return send_in_flood(to, message, args);
+  struct envelope *envelope = envelope_if_easy(worker, ENVELOPE_DIRECT, message, args);
   if (UNLIKELY(!envelope))
     return send_with_care(to, message, args);
   envelope_address(envelope, to);
@@ -95,9 +119,10 @@ tb_resolver tb_defer(void) {
 
 static struct envelope *relay(struct worker *worker, tb_ref to, const tb_message *message, const void *args) {
   struct envelope *cause = worker->envelope, *envelope = tb__envelope_for_ticket(worker, message, args);
-  if (cause->has_ticket)
+  if (cause->has_ticket && !envelope_has_pack(cause)) {
     envelope_attach(envelope, *envelope_ticket(cause));
-  cause->has_ticket = false;
+    cause->has_ticket = false;
+  }
   envelope_address(envelope, to);
   outbox_add(worker, envelope);
   return envelope;

@@ -60,6 +60,17 @@ static void discard(struct worker *worker, struct envelope *envelope) {
   envelope_free(worker, envelope);
 }
 
+static void deliver_unpacked(struct worker *worker, struct envelope *packed) {
+  do {
+    struct envelope *envelope = envelope_new(worker, ENVELOPE_DIRECT, packed->message, packed->args);
+    envelope->sender = packed->sender;
+    envelope->stamp = packed->stamp;
+    envelope_address(envelope, (tb_ref){packed->receiver, packed->slot, packed->object});
+    tb__deliver(worker, envelope);
+  } while (tb__pack_advance(packed));
+  discard(worker, packed);
+}
+
 struct worker *tb__runtime_serialize(const struct hooks *hooks) {
   struct worker *worker = tb__worker = tb__runtime.workers;
   for (struct worker *each = worker; each < worker + tb__runtime.worker_count; each++) {
@@ -78,6 +89,8 @@ struct worker *tb__runtime_serialize(const struct hooks *hooks) {
       next = envelope_next(envelope);
       if (envelope->kind == ENVELOPE_SPENT || envelope->kind == ENVELOPE_EXTERNAL)
         discard(worker, envelope);
+      else if (hooks && envelope_has_pack(envelope))
+        deliver_unpacked(worker, envelope);
       else
         tb__deliver(worker, envelope);
     }

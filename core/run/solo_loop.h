@@ -22,8 +22,11 @@ static inline __attribute__((always_inline)) struct actor *run_solo(struct worke
       tb__turn_run(worker, actor, envelope);
       if (UNLIKELY(!is_unshared(worker) || atomic_load_explicit(&tb__solo.surprised, memory_order_relaxed)))
         return actor;
-      struct envelope *next = envelope_next(envelope);
-      envelope_free(worker, envelope);
+      struct envelope *next = envelope;
+      if (LIKELY(envelope->kind == ENVELOPE_SPENT)) {
+        next = envelope_next(envelope);
+        envelope_free(worker, envelope);
+      }
       if (!(envelope = next)) {
         atomic_store_explicit(&actor->mailbox.tail, NULL, memory_order_relaxed);
         break;

@@ -133,14 +133,15 @@ static inline void hash_turn(struct worker *worker, uint64_t method) {
 
 static __attribute__((noinline)) void end_with_care(struct worker *worker, struct actor *actor,
                                                     struct envelope *envelope) {
-  if (UNLIKELY(worker->stopping))
+  bool stops = worker->stopping;
+  if (UNLIKELY(stops))
     tb__actor_retire(worker, actor);
   worker->stopping = false;
   worker->actor_id = 0;
   end_loans(worker);
   if (worker->outbox && LIKELY(!worker->holds_outbox))
     tb__outbox_flush(worker);
-  envelope_spend(worker, envelope);
+  stops ? tb__envelope_spend(worker, envelope) : envelope_spend(worker, envelope);
 }
 
 /* Only the runtime's own code runs from here on. A soloist's usual turn has sent one plain message, or none. */

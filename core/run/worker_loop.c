@@ -1,6 +1,7 @@
 #include "core/run/worker_loop.h"
 
 #include "core/message/routing.h"
+#include "core/outside/own_calls.h"
 #include "core/run/solo_loop.h"
 #include "core/sched/parking.h"
 #include "core/sched/scheduler.h"
@@ -30,10 +31,11 @@ static inline __attribute__((always_inline)) void run_batch(struct worker *worke
     struct envelope *envelope = actor->mailbox.head;
     __builtin_prefetch(envelope_next(envelope));
     receive(worker, actor, envelope);
-    enum mailbox_state state = mailbox_advance(&actor->mailbox);
-    if (LIKELY(state != MAILBOX_STUCK))
+    bool is_spent = LIKELY(envelope->kind == ENVELOPE_SPENT);
+    enum mailbox_state state = is_spent ? mailbox_advance(&actor->mailbox) : MAILBOX_MORE;
+    if (LIKELY(is_spent && state != MAILBOX_STUCK))
       envelope_free(worker, envelope);
-    else if (turns == 1)
+    else if (state == MAILBOX_STUCK && turns == 1)
       sched_yield(); /* the sender may be waiting for this core */
     if (state == MAILBOX_EMPTY)
       return;
@@ -174,6 +176,8 @@ static void *work(void *argument) {
 
 void tb__scheduler_start(const struct hooks *hooks, bool parked) {
   tb__parking_reset(parked ? ORDER_PARK : ORDER_RUN);
+  cpu_set_t cores = {0};
+  tb__runtime.has_one_core = OWN_CALL(sched_getaffinity, 0, sizeof cores, (long)&cores) > 0 && CPU_COUNT(&cores) == 1;
   tb__runtime.workers[0].next = tb__runtime.first_actor;
   for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
     struct worker *worker = &tb__runtime.workers[i];

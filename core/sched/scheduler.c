@@ -98,11 +98,12 @@ static struct actor *steal(struct worker *worker) {
 
 struct actor *tb__scheduler_search(struct worker *worker) {
   struct actor *actor = NULL;
+  unsigned rounds = tb__runtime.has_one_core ? 2 : SEARCH_ROUNDS; /* there, no other thread can run meanwhile */
   atomic_fetch_add(&tb__parking.searching, 1);
   for (unsigned round = 1; present_order() == ORDER_RUN && !(actor = steal(worker)); round++) {
-    if (round % SEARCH_ROUNDS == 0 || wakeable_workers() < 0)
+    if (round % rounds == 0 || wakeable_workers() < 0)
       tb__parking_sleep(worker);
-    else if (!tb__parking.idle_work || !tb__parking.idle_work->poll())
+    else if (!(tb__parking.idle_work && tb__parking.idle_work->poll()) && !tb__runtime.has_one_core)
       for (int spin = 0; spin < SPINS_A_ROUND; spin++)
         spin_hint();
   }

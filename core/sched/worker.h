@@ -82,7 +82,7 @@ struct runtime {
   unsigned worker_count;
   size_t stack_size;
   struct actor *first_actor;
-  bool is_recorded;
+  bool is_recorded, has_one_core;
   bool chaos;   /* the scheduler is to be perverse */
   bool exiting; /* tb_exit was called */
   int exit_code;

@@ -9,6 +9,7 @@
 
 #include <errno.h>
 #include <poll.h>
+#include <sched.h>
 #include <signal.h>
 #include <sys/eventfd.h>
 #include <sys/pidfd.h>
@@ -293,6 +294,8 @@ void run_recorder(struct run *run, bool is_first, int guardian, void (*succeed_g
     _exit(1);
   }
   run->state->statistics.is_recording = true;
+  if (sched_getscheduler(0) == SCHED_OTHER) /* so that it wakes without cutting in on a request */
+    sched_setscheduler(0, SCHED_BATCH, &(struct sched_param){0});
   snapshotter_open(&recorder->snapshotter, run, &recorder->drain, recorder->writer);
   auditor_open(&recorder->auditor, request->folder, request->audit_share, request->audit, &run->state->statistics);
   metrics_thread_start(&recorder->metrics, run);

@@ -19,6 +19,7 @@ TB_MESSAGE(buzz, (uint64_t, left));
 TB_MESSAGE(came_back, (uint64_t, left)); /* 0: it is not the chain's */
 TB_MESSAGE(errand, (uint64_t, salt));
 TB_MESSAGE(share, (tb_promise *, promise));
+TB_MESSAGE(pollen, (uint64_t, grain));
 TB_MESSAGE(chain_ended);
 TB_MESSAGE(tally);
 TB_MESSAGE(seen, (uint64_t, hash));
@@ -65,8 +66,9 @@ static void do_something_rare(struct hive *hive) {
   else if (what < 100)
     use_lock(hive);
   else if (what < 110)
-    for (int i = 0; i < 150; i++)
-      TB_SEND(hive->bees[i % 2], errand, hive->hash);
+    for (int i = 0; i < 700; i++) /* the last of these are packed */
+      what % 2 ? TB_SEND(hive->bees[i / 350], errand, hive->hash + i)
+               : TB_SEND(hive->hives[i / 350], pollen, hive->hash + i);
   else
     hive->hash += tb_random_below(1000);
 }
@@ -128,6 +130,10 @@ static void on_share(struct hive *hive, const struct share *share) {
   TB_THEN(share->promise, came_back, 0);
 }
 
+static void on_pollen(struct hive *hive, const struct pollen *pollen) {
+  notice(hive, pollen->grain);
+}
+
 static void on_tally(const struct hive *hive, const struct tally *message) {
   TB_SEND(hive->queen, seen, hive->hash);
 }
@@ -138,7 +144,7 @@ static void inspect(const void *state, tb_inspector *out) {
 }
 
 TB_HANDLERS(hive_handlers, struct hive, (meet, on_meet), (buzz, on_buzz), (came_back, on_came_back), (share, on_share),
-            (tally, on_tally));
+            (pollen, on_pollen), (tally, on_tally));
 static const tb_class hive_class = {.name = "hive", TB_HANDLED_BY(hive_handlers), .inspect = inspect};
 
 struct queen {

@@ -114,9 +114,10 @@ static struct point here(const struct worker_log *log, uint64_t place) {
 }
 
 static void use_slot(struct worker_log *log, enum event_kind kind, struct slot *slot, bool only_follows) {
+  if (is_alone())
+    return;
   struct point after = here(log, place_of(kind, log->counts[kind] + 1));
-  if (!is_alone())
-    come_after(log, place_of(kind, log->counts[kind]), exchange(slot, only_follows ? NULL : &after));
+  come_after(log, place_of(kind, log->counts[kind]), exchange(slot, only_follows ? NULL : &after));
 }
 
 /* ---- Set-ups ---- */
@@ -247,11 +248,12 @@ int tb__order_take(const struct lock_use *use) {
   if (use->condition)
     release_as_event(log, use);
   struct slot *slot = slot_for(use->lock);
-  prefetch_for_writing(slot); /* so that it comes from another core along with the lock */
+  if (!is_alone())
+    prefetch_for_writing(slot); /* so that it comes from another core along with the lock */
   uint64_t place = begin_event(log, type->kind);
   if (!use->condition)
     wait_for_setups(log, place);
-  if (type->kind == EVENT_LOCK && !use->condition && (is_first_use(slot) || use->sets_up) && !is_alone())
+  if (type->kind == EVENT_LOCK && !use->condition && !is_alone() && (is_first_use(slot) || use->sets_up))
     begin_setup(log, place);
   int result = use->condition ? EBUSY : type->try_to_take(use);
   for (int tries = 0; result == EBUSY && !use->only_tries && !use->condition && tries < TRIES_BEFORE_WAITING; tries++) {
