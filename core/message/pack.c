@@ -3,18 +3,8 @@
 #include <stdlib.h>
 
 #define FIRST_ROOM 8
-#define BYTES_MAX 65536
 
-struct pack {
-  size_t count, taken, room; /* in messages */
-  unsigned char args[];
-};
-
-static struct pack *pack_of(struct envelope *envelope) {
-  return to_pointer(envelope_ticket(envelope)->bytes);
-}
-
-static struct pack *resize(struct envelope *envelope, struct pack *pack, size_t room) {
+static __attribute__((noinline)) struct pack *resize(struct envelope *envelope, struct pack *pack, size_t room) {
   UNWATCHED;
   pack = tb__reallocate(pack, sizeof *pack + room * envelope->message->size);
   pack->room = room;
@@ -27,20 +17,14 @@ void tb__pack_start(struct envelope *envelope) {
   pack->count = pack->taken = 0;
 }
 
-bool tb__pack_add(struct envelope *envelope, const void *args) {
+void tb__pack_add(struct envelope *envelope, const void *args) {
   struct pack *pack = pack_of(envelope);
   size_t size = envelope->message->size;
-  if (UNLIKELY(pack->count == pack->room)) {
-    if (pack->room * size >= BYTES_MAX)
-      return false;
+  if (UNLIKELY(pack->count == pack->room))
     pack = resize(envelope, pack, 2 * pack->room);
-  }
-  if (size && args)
-    memcpy(pack->args + pack->count * size, args, size);
-  else if (size)
-    memset(pack->args + pack->count * size, 0, size);
-  pack->count++;
-  return true;
+  unsigned char *place = pack->args + pack->count++ * size;
+  if (size)
+    args ? memcpy(place, args, size) : memset(place, 0, size);
 }
 
 bool tb__pack_advance(struct envelope *envelope) {
@@ -48,9 +32,9 @@ bool tb__pack_advance(struct envelope *envelope) {
   size_t size = envelope->message->size;
   if (pack->taken == pack->count)
     return false;
+  const unsigned char *place = pack->args + pack->taken++ * size;
   if (size)
-    memcpy(envelope->args, pack->args + pack->taken * size, size);
-  pack->taken++;
+    memcpy(envelope->args, place, size);
   return true;
 }
 

@@ -35,20 +35,23 @@ static bool continues_run(struct envelope *last, tb_ref to, const tb_message *me
          last->object == to.object_ && !last->reply && !(message->kinds & HANDLE_FIELDS);
 }
 
+static __attribute__((noinline)) void send_with_pack(tb_ref to, const tb_message *message, const void *args) {
+  struct envelope *envelope = tb__envelope_for_ticket(tb__worker, message, args);
+  tb__pack_start(envelope);
+  envelope_address(envelope, to);
+  outbox_add(tb__worker, envelope);
+}
+
 /* A replay must be able to take any message out of its order, so it makes no packs. */
 static __attribute__((noinline)) void send_in_flood(tb_ref to, const tb_message *message, const void *args) {
   struct worker *worker = tb__worker;
   struct envelope *last = worker->outbox_last;
-  if (!continues_run(last, to, message) || worker->serial) {
-    to_actor(worker, to, message, args);
-  } else if (envelope_has_pack(last) && tb__pack_add(last, args)) {
-    worker->sent++;
-  } else {
-    struct envelope *envelope = tb__envelope_for_ticket(worker, message, args);
-    tb__pack_start(envelope);
-    envelope_address(envelope, to);
-    outbox_add(worker, envelope);
-  }
+  if (!continues_run(last, to, message) || worker->serial)
+    return send_with_care(to, message, args);
+  if (!envelope_has_pack(last) || pack_is_full(last))
+    return send_with_pack(to, message, args);
+  worker->sent++;
+  tb__pack_add(last, args);
 }
 
 /* The usual message takes no call, and so no frame. */

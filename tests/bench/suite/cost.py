@@ -60,8 +60,8 @@ def slowest_goto(facts: Any) -> tuple[float, float]:
     def goto(turn: int) -> float:
         return median(run([TURNBACK, "goto", "rec", turn])[1] for _ in range(3))
 
-    turns = [snapshot["turn"] for snapshot in facts["snapshots"]]
-    epochs = zip([1] + turns, turns + [facts["last_turn"] + 1])
+    turns: list[int] = [snapshot["turn"] for snapshot in facts["snapshots"]]
+    epochs = zip([1] + turns, turns + [int(facts["last_turn"]) + 1])
     end = max(epochs, key=lambda epoch: epoch[1] - epoch[0])[1]
     return goto(end - 1), goto(turns[len(turns) // 2] if turns else 1)
 

@@ -12,7 +12,6 @@
 struct survey {
   uint64_t foreseen, lists;
   uint64_t some_turn; /* a foreseen one in the second half, with foreseen ones around it */
-  bool ends_foreseen;
 };
 
 static struct survey survey_of(const char *path) {
@@ -26,10 +25,10 @@ static struct survey survey_of(const char *path) {
     assert_int_equal(tb__merge_next(&merge, &turn), STATUS_OK);
     for (struct entry step = {0}; step.kind != ENTRY_SENT;)
       assert_int_equal(tb__merge_step(&merge, &step), STATUS_OK);
-    survey.foreseen += survey.ends_foreseen = turn.is_foreseen;
+    survey.foreseen += turn.is_foreseen;
     survey.lists += turn.lists_queue;
     in_a_row = turn.is_foreseen ? in_a_row + 1 : 0;
-    if (!survey.some_turn && number > last / 2 && in_a_row == 300)
+    if (!survey.some_turn && number > last / 2 && in_a_row >= 300)
       survey.some_turn = number - 150;
   }
   tb__merge_close(&merge);
@@ -109,18 +108,23 @@ static void a_divergence_is_located_within_a_block_and_no_turn_after_it_is_shown
   assert_string_equal(actors_at("rec", before), strayed);
 }
 
-static void free_runs_start_among_foreseen_turns_and_can_follow_them(void **state) {
-  EXPECT(0, record_swarm("1", 4, "600000", ""));
+static const char *free_run_of(const char *path, uint64_t turn, const char *strategy) {
+  EXPECT(0, RUN("rm", "-rf", "branch"));
+  EXPECT(0, TURNBACK("replay", path, "--to", number(turn), "--then-free", "--strategy", strategy, "--max-turns", "3000",
+                     "-o", "branch"));
+  return EXPECT(0, TURNBACK("log", "branch", "--from", number(turn - 100))).out;
+}
+
+/* On one worker, this program always takes the same course. With checksums, none of its turns is foreseen. */
+static void free_runs_are_the_same_as_if_every_turn_had_been_written(void **state) {
+  const char *savina = built("examples/savina/savina");
+  EXPECT(0, TURNBACK("record", "-o", "rec", "--workers", "1", savina, "big", "--size", "1000"));
+  EXPECT(0, TURNBACK("record", "-o", "whole", "--workers", "1", "--checksums", savina, "big", "--size", "1000"));
   uint64_t turn = survey_of("rec").some_turn;
   assert_true(turn > 0);
-  EXPECT(0, TURNBACK("replay", "rec", "--to", number(turn), "--then-free", "--strategy", "follow", "--max-turns", "100",
-                     "-o", "same"));
-  assert_contains(EXPECT(0, TURNBACK("diff", "rec", "same")).out,
-                  "each actor takes its messages in the same order in both");
-  assert_int_equal(
-      count_at(TURNBACK_JSON("explore", "rec", "--from", number(turn), "--runs", "32", "--max-turns", "500"),
-               "failures"),
-      0);
+  assert_int_equal(survey_of("whole").foreseen, 0);
+  for (const char *const *strategy = ARGV("follow", "delay"); *strategy; strategy++)
+    assert_string_equal(free_run_of("rec", turn, *strategy), free_run_of("whole", turn, *strategy));
 }
 
 static void a_busy_program_gets_more_snapshots_unless_the_period_is_given(void **state) {
@@ -141,7 +145,7 @@ int main(void) {
                                      TEST(a_turn_that_crashes_is_named),
                                      TEST(a_turn_that_is_killed_is_named_though_others_have_gone_on),
                                      TEST(a_divergence_is_located_within_a_block_and_no_turn_after_it_is_shown),
-                                     TEST(free_runs_start_among_foreseen_turns_and_can_follow_them),
+                                     TEST(free_runs_are_the_same_as_if_every_turn_had_been_written),
                                      TEST(a_busy_program_gets_more_snapshots_unless_the_period_is_given)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }
