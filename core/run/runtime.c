@@ -75,7 +75,9 @@ struct worker *tb__runtime_serialize(const struct hooks *hooks) {
   struct worker *worker = tb__worker = tb__runtime.workers;
   for (struct worker *each = worker; each < worker + tb__runtime.worker_count; each++) {
     each->serial = true;
-    each->foresees = each->is_solo = each->unshared = false;
+    each->foresees = false;
+    each->is_solo = false;
+    each->unshared = false;
     each->solo_stamp = 0;
     each->hooks = hooks;
     each->raw_writer = (struct raw_writer){0};

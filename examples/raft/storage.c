@@ -23,8 +23,10 @@ struct record {
 /* FNV-1a, which is not 0 for a record of zeros. */
 static uint32_t checksum_of(const struct record *record) {
   uint32_t hash = 2166136261U;
-  for (size_t i = 0; i < offsetof(struct record, checksum); i++)
-    hash = (hash ^ ((const unsigned char *)record)[i]) * 16777619U;
+  unsigned char bytes[offsetof(struct record, checksum)];
+  memcpy(bytes, record, sizeof bytes);
+  for (size_t i = 0; i < sizeof bytes; i++)
+    hash = (hash ^ bytes[i]) * 16777619U;
   return hash;
 }
 

@@ -241,7 +241,7 @@ static struct item evaluate(struct expression *expression, struct node *node) {
   case OP_WHEN:
     return is_true(right) ? left : UNKNOWN;
   case OP_COMPARE:
-    if (node->right->op == OP_FIELD && right.kind == ITEM_TEXT && !(expression->members.seen & node->right->fields)) {
+    if (right.kind == ITEM_TEXT && node->right->op == OP_FIELD && !(expression->members.seen & node->right->fields)) {
       if (left.kind != ITEM_TEXT && left.kind != ITEM_NULL)
         return UNKNOWN;
       expression->taken_as_text |= node->right->fields;

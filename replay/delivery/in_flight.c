@@ -160,7 +160,8 @@ static struct promise_node *node_of(tb_promise *promise) {
                           : NULL;
   if (node)
     return node;
-  *(node = take_block(sizeof *node)) = (struct promise_node){tb_promise_keep(promise)};
+  node = take_block(sizeof *node);
+  *node = (struct promise_node){tb_promise_keep(promise)};
   tb__table_put(&in_flight->promises, key_of_node(node), node, key_of_node);
   return node;
 }

@@ -16,7 +16,7 @@
 /* For what they read. It goes further only to see all that was written during the copying. */
 #define LEARNING_TURNS_MAX 50000
 
-static _Noreturn void give_up(enum status status) {
+static __attribute__((noreturn)) void give_up(enum status status) {
   (void)status;
   _exit(0);
 }

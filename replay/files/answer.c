@@ -177,7 +177,7 @@ static long list_entries(struct opening *opening, uint8_t *buffer, size_t room) 
       return used ? (long)used : -EINVAL;
     struct dirent64 entry = {larger(file->facts.inode, 1), (off_t)at + 1, (unsigned short)size,
                              (unsigned char)IFTODT(file->facts.mode)};
-    memcpy(mempcpy(memset(buffer + used, 0, size), &entry, head), name, strlen(name));
+    memcpy(mempcpy(memset(buffer + used, 0, size), &entry, head), name, strlen(name) + 1);
     used += size;
   }
   return (long)used;

@@ -10,7 +10,7 @@
 
 /* `stored` is the list of files that came with CONTROL_FREE, and `fd` has their bytes. The journal is as the fork has
  * left it, or is not open. */
-void tb__files_complete(struct reader stored, int fd);
+void tb__files_complete(struct reader list, int fd);
 
 #define SPOILED_WORDS "changed while it was being stored"
 

@@ -105,8 +105,8 @@ static bool list(const struct file *folder, tb_io *io, int64_t *value) {
   struct writer text = {0};
   errno = !folder ? ENOENT : S_ISREG(folder->facts.mode) ? ENOTDIR : 0;
   *value = -1;
-  if (errno || !folder->is_listed)
-    return errno || tb__files_lack_bytes(folder);
+  if (!folder || errno || !folder->is_listed)
+    return !folder || errno || tb__files_lack_bytes(folder);
   AUTO_FREE struct file_name **names = tb__files_in(folder->path, &count);
   for (size_t i = 0; i < count; i++)
     if (!names[i]->file)

@@ -48,7 +48,7 @@ static void send_packet(void) {
   scout.packet.count = 0;
 }
 
-static _Noreturn void report(enum status status) {
+static __attribute__((noreturn)) void report(enum status status) {
   if (scout.packet.count)
     send_packet();
   scout.packet.failure.status = status;

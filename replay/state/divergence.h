@@ -22,6 +22,6 @@ _Noreturn void tb__diverge_on_message(const struct serial *serial, const struct 
 /* `found` is that message, but fails its checksum. */
 _Noreturn void tb__diverge_on_contents(const struct serial *serial, const struct envelope *found);
 
-_Noreturn void tb__diverge_at(const struct serial *serial, uint64_t turn, uint64_t actor, const char *text);
+_Noreturn void tb__diverge_at(const struct serial *serial, uint64_t turn, uint64_t id, const char *text);
 
 #endif

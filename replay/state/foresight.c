@@ -63,9 +63,7 @@ void tb__foresee(struct serial *serial) {
   if (serial->recorded.unfinished && last->has_hash && foresight->is_in_block)
     compare_hash(serial, worker, last->hash, serial->turn - 1);
   struct actor *actor = foreseen_actor(serial);
-  const struct envelope *envelope = mailbox_first(&actor->mailbox);
-  if (!envelope)
-    tb__foresight_lacks_actor(serial);
+  const struct envelope *envelope = actor->mailbox.head;
   unsigned method = method_for(serial->worker, actor->class, envelope->message);
   foresight->message = envelope_has_route(envelope) ? promise_message_entry(actor, envelope, method)
                                                     : (struct entry){ENTRY_MESSAGE, method, .sender = envelope->sender};

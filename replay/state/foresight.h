@@ -18,7 +18,7 @@ void tb__foresight_turn_ended(struct replay_thread *thread);
 _Noreturn void tb__foresight_lacks_actor(const struct serial *serial);
 
 static inline struct actor *foreseen_actor(const struct serial *serial) {
-  if (UNLIKELY(!serial->foresight.actor))
+  if (UNLIKELY(!serial->foresight.actor || !mailbox_first(&serial->foresight.actor->mailbox)))
     tb__foresight_lacks_actor(serial);
   return serial->foresight.actor;
 }

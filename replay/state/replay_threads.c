@@ -104,7 +104,8 @@ void tb__replay_thread_run_bare(struct serial *serial, uint64_t count) {
   thread->state = THREAD_RUNNING;
   for (uint64_t turn = serial->turn, end = turn + count; turn < end; serial->turn = ++turn) {
     struct actor *actor = foreseen_actor(serial);
-    struct envelope *envelope = thread->envelope = mailbox_take(&actor->mailbox);
+    struct envelope *envelope = thread->envelope = actor->mailbox.head;
+    mailbox_take(&actor->mailbox);
     atomic_store_explicit(&status_page->turn, turn, memory_order_relaxed);
     atomic_store_explicit(&status_page->running, turn, memory_order_relaxed);
     if (thread->recorded.actor != actor_id(actor)) {

@@ -15,7 +15,7 @@
 
 /* They must not shorten the history by much: so they add a share of what the trace does, or else very little. */
 #define TRACE_BYTES_FOR_EACH 4
-#define FILLING_TIME (4 * 3600 * SECOND) /* in which they alone would fill the recording */
+#define FILLING_TIME (4 * (3600 * SECOND)) /* in which they alone would fill the recording */
 
 struct usage {
   int64_t work, pages;

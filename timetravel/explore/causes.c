@@ -102,7 +102,7 @@ static json_t *number_or_null(const struct telling *telling, size_t place) {
 
 /* Takes `cause`. A turn that came too soon is told of once. */
 static void add_cause(struct telling *telling, const char *kind, uint64_t turn, size_t source, json_t *cause) {
-  json_auto_t *taken = cause;
+  json_auto_t *taken __attribute__((unused)) = cause;
   size_t at = 0;
   for (size_t i = 0; i < json_array_size(telling->causes); i++) {
     const json_t *other = json_array_get(telling->causes, i);

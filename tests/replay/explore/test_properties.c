@@ -4,6 +4,7 @@
 #include <signal.h>
 
 #define TOTAL "sum(*.coins) == 300"
+#define WHEN_QUIET "sum(*.coins) == 300 when quiet"
 
 static void record_purses(const char *kind) {
   EXPECT(0, TURNBACK("record", "-o", kind, "--workers", "1", "--no-snapshots", SUBJECT, "purses", kind));
@@ -16,9 +17,9 @@ static struct result always(const char *condition) {
 static void money_in_a_message_is_not_counted_so_the_total_is_for_when_it_is_quiet(void **state) {
   record_purses("sound");
   assert_contains(EXPECT(1, always(TOTAL " or count(purse*) == 0")).out, "is false after purse <- spend");
-  EXPECT(0, TURNBACK("explore", "sound", "--runs", "100", "--faults", "custom", "--always", TOTAL " when quiet"));
+  EXPECT(0, TURNBACK("explore", "sound", "--runs", "100", "--faults", "custom", "--always", WHEN_QUIET));
   record_purses("leaky");
-  EXPECT(1, TURNBACK("explore", "leaky", "--faults", "custom", "--always", TOTAL " when quiet", "-o", "bug"));
+  EXPECT(1, TURNBACK("explore", "leaky", "--faults", "custom", "--always", WHEN_QUIET, "-o", "bug"));
   assert_in_order(EXPECT(0, TURNBACK("diff", "leaky", "bug")).out, "a coin rolls away", "sum(*.coins) is 299");
   assert_int_equal(count_at(TURNBACK_JSON("goto", "bug", "crash"), "turn"),
                    count_at(TURNBACK_JSON("info", "bug"), "last_turn"));

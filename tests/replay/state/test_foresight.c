@@ -7,7 +7,7 @@
 #include <fcntl.h>
 #include <signal.h>
 
-#define BLOCK_TURNS 64
+#define BLOCK_TURNS UINT64_C(64)
 
 struct survey {
   uint64_t foreseen, lists;
