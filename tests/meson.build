@@ -149,6 +149,7 @@ tests = [
   ['core/actor/test_actors', ['sanitized', 'threads']],
   ['core/run/test_misuse', 'sanitized'],
   ['core/message/test_promises', ['sanitized', 'threads']],
+  ['core/message/test_floods', ['sanitized', 'threads']],
   ['core/sched/test_scheduler', ['sanitized', 'threads']],
   ['tracer/format/test_entry', 'sanitized'],
   ['tracer/format/test_segment', 'sanitized'],

@@ -44,6 +44,12 @@ static void *run_loop(void *unused) {
   return unused;
 }
 
+bool tb__devices_are_parents;
+
+static void note_fork(void) {
+  tb__devices_are_parents = true;
+}
+
 /* With SIGPIPE blocked there, a write to a peer that has gone is an error, and not the end of the program. */
 static void start_thread(void) {
   sigset_t pipe_signal, usual;
@@ -55,6 +61,7 @@ static void start_thread(void) {
       (errno = pthread_create(&handle, NULL, run_loop, NULL)))
     tb__fatal("cannot start the I/O thread: %m");
   pthread_detach(handle);
+  pthread_atfork(NULL, NULL, note_fork);
   pthread_sigmask(SIG_SETMASK, &usual, NULL);
 }
 
@@ -115,7 +122,7 @@ void tb__device_command(const char *name, device_job *job, const void *input, si
 
 static int64_t write_through_device(tb_io *io) {
   struct device *device = tb_source_context();
-  size_t done = device->kind->write_now(device, io->input, io->input_size);
+  size_t done = tb__devices_are_parents ? 0 : device->kind->write_now(device, io->input, io->input_size);
   if (done < io->input_size)
     post(device, device->kind->write, tb_blob_copy((const char *)io->input + done, io->input_size - done));
   errno = 0;

@@ -41,6 +41,9 @@ void tb__device_command(const char *name, device_job *job, const void *input, si
  * requests. */
 void tb__device_write(bool is_answer, const void *bytes, size_t size);
 
+/* Set in a fork, which has no I/O thread, and must leave its parent's connections alone. */
+extern bool tb__devices_are_parents;
+
 /* The rest is for the I/O thread. */
 uv_loop_t *tb__device_loop(void);
 

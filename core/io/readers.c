@@ -51,7 +51,8 @@ static bool read_from(struct socket_reader *reader) {
 
 static bool read_for_worker(void) {
   struct epoll_event events[EVENTS_AT_ONCE];
-  if (!atomic_load_explicit(&readers.listed, memory_order_relaxed) || pthread_mutex_trylock(&readers.lock) != 0)
+  if (tb__devices_are_parents || !atomic_load_explicit(&readers.listed, memory_order_relaxed) ||
+      pthread_mutex_trylock(&readers.lock) != 0)
     return false;
   int error = errno, count = epoll_pwait(readers.epoll, events, EVENTS_AT_ONCE, 0, NULL);
   readers.workers_have_come = true;

@@ -105,7 +105,7 @@ static bool is_surprised(struct worker *worker) {
 /* True if a solo is to go on with its queue as it is. */
 static bool stays_calm(struct worker *worker, struct routine *routine) {
   if (is_surprised(worker) || routine->actor || worker->next || !is_unshared(worker) ||
-      run_queue_is_empty(&worker->queue)) {
+      run_queue_is_empty(&worker->queue) || !run_queue_is_empty(&tb__parking.inbox)) {
     end_foresight(worker);
     return false;
   }
@@ -164,7 +164,10 @@ static void *work(void *argument) {
     if (!routine.actor && !(routine.actor = run_solo(worker, routine.calm_at)))
       continue;
     end_foresight(worker);
-    run_batch(worker, routine.actor, tb__runtime.chaos ? 1 : BATCH_TURNS);
+    if (UNLIKELY(present_order() != ORDER_RUN) && routine.actor->mailbox.head->kind != ENVELOPE_SPENT)
+      schedule(worker, routine.actor);
+    else
+      run_batch(worker, routine.actor, tb__runtime.chaos ? 1 : BATCH_TURNS);
   }
   tb__parking_leave(worker);
   /* Thread-local destructors run after this: for one worker after the other, as in a replay. */

@@ -70,7 +70,7 @@ static void relieve_others(struct worker *worker, int64_t now) {
 void tb__scheduler_rebalance(struct worker *worker) {
   int64_t now = tb__clock(CLOCK_MONOTONIC);
   tb__parking_govern(now);
-  if (wakeable_workers() >= 0)
+  if (wakeable_workers() >= 0 || is_unshared(worker)) /* a soloist must not sleep: one that has woken may wait for it */
     return relieve_others(worker, now);
   struct actor *actor = worker->next;
   worker->next = NULL;

@@ -20,6 +20,7 @@
 /* BLAKE2b of a regular file. Unless `copy` is -1, the same bytes are written there, but no more than `room`. */
 static bool hash_file(int fd, int copy, off_t room, struct hash *hash) {
   struct stat status;
+  int64_t now = tb__clock(CLOCK_REALTIME);
   if (fd < 0 || fstat(fd, &status) != 0 || !S_ISREG(status.st_mode))
     return false;
   if (copy < 0 && known_hashes_find(&status, hash))
@@ -39,7 +40,7 @@ static bool hash_file(int fd, int copy, off_t room, struct hash *hash) {
   for (size_t i = 0; i < HASH_BYTES; i++)
     snprintf(hash->hex + 2 * i, 3, "%02x", bytes[i]);
   if (is_program && copy < 0)
-    known_hashes_add(&status, hash);
+    known_hashes_add(&status, hash, now);
   return true;
 }
 

@@ -36,12 +36,10 @@ bool known_hashes_find(const struct stat *info, struct hash *hash) {
   return false;
 }
 
-void known_hashes_add(const struct stat *info, const struct hash *hash) {
+void known_hashes_add(const struct stat *info, const struct hash *hash, int64_t now) {
   /* A disk that keeps only whole seconds shows none of their parts. */
   int64_t lag = info->st_ctim.tv_nsec ? STAMP_LAG : 2 * SECOND;
-  unsigned place = known && known->count < ENTRIES_MAX && changed_at(info) + lag < tb__clock(CLOCK_REALTIME)
-                       ? known->count++
-                       : ENTRIES_MAX;
+  unsigned place = known && known->count < ENTRIES_MAX && changed_at(info) + lag < now ? known->count++ : ENTRIES_MAX;
   if (place >= ENTRIES_MAX)
     return;
   known->entries[place].hash = *hash;

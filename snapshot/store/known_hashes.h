@@ -16,8 +16,8 @@ struct hash {
 /* From now on, this process and its forks remember them together. Without it, none is known. */
 void known_hashes_open(void);
 
-/* `info` is from before the file was read. */
+/* `info` is from before the file was read, and `now`, on the wall clock, from before that. */
 bool known_hashes_find(const struct stat *info, struct hash *hash);
-void known_hashes_add(const struct stat *info, const struct hash *hash);
+void known_hashes_add(const struct stat *info, const struct hash *hash, int64_t now);
 
 #endif
