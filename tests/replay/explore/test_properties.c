@@ -51,7 +51,7 @@ static void find_takes_the_same_language(void **state) {
   assert_int_equal(count_at(TURNBACK_JSON("find", "sound", "--where", "count(*.rounds >= 2) == 3"), "turn"),
                    count_at(found, "turn"));
   EXPECT(0, TURNBACK("find", "sound", "--where", "*.mood == fine.thanks"));
-  EXPECT(0, TURNBACK("find", "sound", "--where", "purse1.coins < purse2.coins or nobody.coins == 1"));
+  EXPECT(0, TURNBACK("find", "sound", "--where", "purse1.coins != purse2.coins or nobody.coins == 1"));
   EXPECT(1, TURNBACK("find", "sound", "--where", "*.pockets[*].holds > *.pockets[*].room"));
   EXPECT_ERROR(2, "no actor has shown a field *.cions", TURNBACK("find", "sound", "--where", "sum(*.cions) > 0"));
 }
