@@ -133,6 +133,11 @@ static void add_order(struct telling *telling, size_t place, json_t *before, jso
   add_cause(
       telling, "order", telling->first_turn + place, place,
       json_pack("{sOsOsOsb}", "took", turn_at(telling, place), "before", before, "later", later, "by_timer", by_timer));
+  /* Several may have overtaken a message that never came, and the one with which the run ends matters most. */
+  size_t last = telling->count - 1;
+  if (place < last && !json_is_integer(later) && !is_internal(turn_at(telling, last)) &&
+      actor_of(turn_at(telling, last)) == actor_of(turn_at(telling, place)))
+    add_order(telling, last, before, later);
 }
 
 static void add_hold(struct telling *telling, const json_t *hold) {
