@@ -40,18 +40,28 @@ handler_args = ['-Wno-unused-parameter']
 library_settings = {'include_directories': [public_include, private_include], 'gnu_symbol_visibility': 'hidden'}
 libuv = dependency('libuv')
 io = static_library('io', io_sources, c_args: handler_args, dependencies: libuv, kwargs: library_settings)
+# C++ may throw through an interposed function. And stores that are merged hold up the loads that follow them.
+# The loader may allocate when it is asked where a thread-local variable is.
+library_args = ['-fexceptions', '-fno-tree-slp-vectorize', '-ftls-model=initial-exec']
+inner = static_library('inner', library_sources, c_args: library_args, dependencies: library_dependencies, kwargs: library_settings)
 libturnback = both_libraries(
   'turnback',
-  library_sources,
-  objects: io.extract_all_objects(recursive: false),
-  # C++ may throw through an interposed function. And stores that are merged hold up the loads that follow them.
-  c_args: ['-fexceptions', '-fno-tree-slp-vectorize'],
+  libc_sources,
+  mode_sources,
+  objects: [inner.extract_all_objects(recursive: false), io.extract_all_objects(recursive: false)],
+  c_args: library_args,
   dependencies: library_dependencies + libuv,
   soversion: 0,
   install: true,
   kwargs: library_settings,
 )
 turnback_dep = declare_dependency(link_with: libturnback.get_static_lib(), include_directories: public_include)
+
+guest_folder = get_option('prefix') / get_option('libdir') / 'turnback'
+guest_folder_from_command = run_command(
+  ['realpath', '--canonicalize-missing', '--no-symlinks', '--relative-to', get_option('prefix') / get_option('bindir'), guest_folder],
+  check: true,
+).stdout().strip()
 
 http = static_library(
   'turnback-http',
@@ -112,6 +122,7 @@ internal_dep = declare_dependency(
     static_library(
       'command',
       command_sources,
+      c_args: '-DGUEST_FOLDER_FROM_COMMAND="@0@"'.format(guest_folder_from_command),
       include_directories: [public_include, private_include],
       dependencies: library_dependencies + command_dependencies,
     ),

@@ -63,11 +63,12 @@ enum status print_why_as_json(struct controller *controller, uint64_t turn, uint
   return status;
 }
 
-enum status read_condition(const char *text, enum condition_kind kind, struct condition *condition) {
+enum status read_condition(const struct recording *recording, const char *text, enum condition_kind kind,
+                           struct condition *condition) {
   *condition = (struct condition){.kind = CONDITION_CHECK};
   if (!text)
     return STATUS_OK;
-  TRY(parse_condition(text, condition));
+  TRY(parse_condition(recording, text, condition));
   if (condition->kind == kind)
     return STATUS_OK;
   return FAIL(STATUS_USAGE, "'%s' %s", text,
@@ -75,10 +76,10 @@ enum status read_condition(const char *text, enum condition_kind kind, struct co
                                       : "is a comparison, and not a field such as account7.balance");
 }
 
-enum status read_any_condition(char *text, struct condition *condition) {
+enum status read_any_condition(const struct recording *recording, char *text, struct condition *condition) {
   const char *word = text + strspn(text, "-");
   if (strcmp(word, "check") == 0 || strcmp(word, "failed-check") == 0)
-    return read_condition(NULL, CONDITION_CHECK, condition);
+    return read_condition(recording, NULL, CONDITION_CHECK, condition);
   size_t length = strcspn(word, " =");
   bool where = length == strlen("where") && strncmp(word, "where", length) == 0;
   bool named = where || (length == strlen("changed") && strncmp(word, "changed", length) == 0);
@@ -88,8 +89,8 @@ enum status read_any_condition(char *text, struct condition *condition) {
     *close = '\0';
     text++;
   }
-  return named ? read_condition(text, where ? CONDITION_WHERE : CONDITION_CHANGED, condition)
-               : parse_condition(text, condition);
+  return named ? read_condition(recording, text, where ? CONDITION_WHERE : CONDITION_CHANGED, condition)
+               : parse_condition(recording, text, condition);
 }
 
 enum status search_and_warn(struct controller *controller, const struct search *search, struct finding *finding) {

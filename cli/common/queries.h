@@ -9,10 +9,11 @@ enum status show_why(struct controller *controller, uint64_t turn, uint64_t limi
 enum status print_why_as_json(struct controller *controller, uint64_t turn, uint64_t limit);
 
 /* As parse_condition, but it must come out as that kind. A NULL text gives CONDITION_CHECK. */
-enum status read_condition(const char *text, enum condition_kind kind, struct condition *condition);
+enum status read_condition(const struct recording *recording, const char *text, enum condition_kind kind,
+                           struct condition *condition);
 
 /* At the prompt: `check`, a field or a comparison, with or without `find`'s option before it. */
-enum status read_any_condition(char *text, struct condition *condition);
+enum status read_any_condition(const struct recording *recording, char *text, struct condition *condition);
 
 /* The last change of a field, or the first turn after which anything else holds. If there is none, it says so, and
  * gives 0; unless the actor or the field was never there, which is a failure. */

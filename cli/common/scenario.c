@@ -21,8 +21,8 @@ enum status read_scenario(const char *faults, const char *always, const char *ev
   if (faults)
     TRY(read_faults(faults, &scenario->faults));
   if (always)
-    TRY(compile_expression(always, &scenario->always));
-  return eventually ? compile_expression(eventually, &scenario->eventually) : STATUS_OK;
+    TRY(compile_expression(always, false, &scenario->always));
+  return eventually ? compile_expression(eventually, false, &scenario->eventually) : STATUS_OK;
 }
 
 enum status inherit_conditions(const struct recording *recording, struct scenario *scenario) {

@@ -21,7 +21,10 @@ void show_members(const json_t *object) {
   }
 }
 
+/* The turn of a guest's thread has a name in words, and no arguments. */
 static void show_message(const char *name, const json_t *fields) {
+  if (strchr(name, ' ') && !json_object_size(fields))
+    return print("%s", name);
   print("%s(", name);
   show_members(fields);
   print(")");
@@ -69,6 +72,9 @@ char *outcome_in_words(const struct recording *recording) {
   if (recording->outcome == OUTCOME_CHECK)
     return tb__format("an actor failed its check in turn %s%s", last.text, blamed);
   const char *ending = describe_wait_status(recording->wait_status);
+  if (recording_crashed(recording) && recording_crash_turn(recording) != recording->last_turn)
+    return tb__format("the program %s in turn %s, while it handled a fault of turn %s", ending, last.text,
+                      grouped(recording_crash_turn(recording)).text);
   if (recording_suspects(recording) > 1)
     return tb__format("the program %s during turn %s or one of the %u before it, which were running too", ending,
                       last.text, mark->unfinished_count - 1);

@@ -50,8 +50,27 @@ static void show_failed_checks(const json_t *view) {
     printf("! and %s more\n", grouped(json_array_size(failed) - ACTORS_SHOWN).text);
 }
 
+/* Those of a pool, which all stand in one place, are shown as one. */
+static void show_threads(const json_t *view) {
+  const json_t *threads = json_object_get(view, "threads"), *last = NULL;
+  for (size_t i = 0; i < json_array_size(threads); i++) {
+    const json_t *thread = json_array_get(threads, i), *stack = json_object_get(thread, "stack");
+    bool is_current = json_count(thread, "id") == json_count(json_object_get(view, "actor"), "id");
+    bool repeats = !is_current && json_equal(stack, last);
+    print("%s %s (#%" PRIu64 ")%s%s%s", is_current ? ">" : " ", json_text(thread, "name"), json_count(thread, "id"),
+          *json_text(thread, "call") ? " in " : "", json_text(thread, "call"), repeats ? ", with the same stack" : "");
+    end_line();
+    for (size_t frame = 0; !repeats && frame < json_array_size(stack); frame++) {
+      print("    #%zu %s", frame, json_string_value(json_array_get(stack, frame)));
+      end_line();
+    }
+    last = stack;
+  }
+}
+
 void show_actors(const json_t *view) {
   const json_t *troubles = json_object_get(view, "troubles");
+  show_threads(view);
   show_states(view);
   show_failed_checks(view);
   for (size_t i = 0; i < smaller(json_array_size(troubles), ACTORS_SHOWN); i++) {

@@ -31,7 +31,8 @@ enum status do_break(struct debugger *debugger, char *rest) {
   TRY(debugger_names(debugger, *message ? message : actor, &names));
   TRY(parse_actor_name(actor, &condition.field.actor));
   bool is_actor = condition.field.actor.id || names_have(names.actors, actor);
-  if (!*message && !is_actor && names_have(names.messages, actor)) {
+  bool has_any_message = recording_is_of_guest(&debugger->controller->recording); /* what may wake a thread */
+  if (!*message && !is_actor && (has_any_message || names_have(names.messages, actor))) {
     message = actor;
     actor = "*";
   } else if (!*message && !is_actor && !strchr(actor, '*')) {
@@ -40,7 +41,7 @@ enum status do_break(struct debugger *debugger, char *rest) {
     return FAIL(STATUS_USAGE, "%s" PASSING_ACTOR_HINT, tb__failure());
   }
   TRY(debugger_actor(debugger, actor, &condition.field.actor));
-  if (*message && !strchr(message, '*') && !names_have(names.messages, message))
+  if (*message && !has_any_message && !strchr(message, '*') && !names_have(names.messages, message))
     return unknown_name("message", message, names.messages);
   memcpy(condition.message, message, strlen(message));
   return add(debugger, &condition, tb__format("%s <- %s", actor, *message ? message : "*"));
@@ -50,7 +51,7 @@ enum status do_watch(struct debugger *debugger, char *rest) {
   struct condition condition;
   struct replay *replay;
   struct lookup alive;
-  TRY(read_any_condition(rest, &condition));
+  TRY(read_any_condition(&debugger->controller->recording, rest, &condition));
   if (condition.kind == CONDITION_CHECK)
     return add(debugger, &condition, tb__format("a check fails"));
   TRY(debugger_replay(debugger, &replay));

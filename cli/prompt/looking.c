@@ -116,11 +116,34 @@ enum status do_promises(struct debugger *debugger, char *rest) {
   return show_list(debugger, LIST_PROMISES, NULL, show_promise, "no promises are pending");
 }
 
+/* One word is a thread if there is one of that name, and otherwise a variable. */
+static enum status show_guests_state(struct debugger *debugger, const char *word) {
+  struct actor_name thread = {0};
+  struct lookup found = {0};
+  struct replay *replay;
+  TRY(debugger_replay(debugger, &replay));
+  json_auto_t *view = json_copy(replay->position), *values = json_object();
+  if (!*word || parse_actor_name(word, &thread) == STATUS_OK)
+    TRY(replay_look_up(replay, &thread, &found));
+  if (found.count || !*word) {
+    TRY(replay_add_threads(replay, &thread, view));
+    show_actors(view);
+    return STATUS_OK;
+  }
+  struct condition wanted;
+  TRY(read_condition(&debugger->controller->recording, word, CONDITION_CHANGED, &wanted));
+  TRY(variables_read(replay, &wanted.variables, values));
+  show_fields("  ", values);
+  return STATUS_OK;
+}
+
 enum status do_state(struct debugger *debugger, char *rest) {
   struct condition wanted = {0};
   struct replay *replay;
+  if (recording_is_of_guest(&debugger->controller->recording))
+    return show_guests_state(debugger, rest);
   if (*rest)
-    TRY(read_condition(rest, CONDITION_CHANGED, &wanted));
+    TRY(read_condition(&debugger->controller->recording, rest, CONDITION_CHANGED, &wanted));
   TRY(debugger_replay(debugger, &replay));
   AUTO_STATES states = states_new();
   TRY(replay_state(replay, &wanted.field.actor, &states));
@@ -145,10 +168,12 @@ enum status do_diff(struct debugger *debugger, char *rest) {
     return FAIL(STATUS_USAGE, "the turn before this one is not retained");
   TRY(controller_goto(controller, debugger->turn - 1));
   json_auto_t *last = json_incref(controller->replay.position);
-  TRY(changes_of_turn(controller, debugger->turn - 1, &changes));
+  TRY(changes_of_turn(controller, debugger->turn - 1, NULL, &changes));
   printf("turn %s:  ", grouped(debugger->turn - 1).text);
   show_turn(last);
-  puts(json_array_size(changes) ? "" : "\n  changed nothing that `inspect` shows");
+  puts(json_array_size(changes) || recording_is_of_guest(&controller->recording)
+           ? ""
+           : "\n  changed nothing that `inspect` shows");
   show_changes(changes);
   return STATUS_OK;
 }
@@ -165,9 +190,10 @@ enum status do_backtrace(struct debugger *debugger, char *rest) {
   struct controller *controller = debugger->controller;
   json_auto_t *lines = NULL;
   const struct recording *recording = &controller->recording;
-  if (recording->last_mark.blame || recording->last_mark.unfinished_count) {
-    TRY(controller_goto(controller, recording->last_turn));
-    TRY((is_fatal(recording->last_mark.blame) ? replay_crash : replay_last_stack)(&controller->replay, &lines));
+  uint64_t turn = recording_crash_turn(recording);
+  if (recording->last_mark.blame || recording->last_mark.unfinished_count || recording_has_backtrace(recording, turn)) {
+    TRY(controller_goto(controller, turn));
+    TRY((recording_has_backtrace(recording, turn) ? replay_crash : replay_last_stack)(&controller->replay, &lines));
   }
   show_backtrace(lines);
   return json_array_size(lines) ? STATUS_OK : FAIL(STATUS_USAGE, "no turn of this recording crashes in replay");

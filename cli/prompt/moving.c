@@ -20,9 +20,9 @@ static enum status arrive(struct debugger *debugger, uint64_t turn) {
 }
 
 /* Also shows what the turn is about to change. */
-static enum status arrive_at_change(struct debugger *debugger, uint64_t turn) {
+static enum status arrive_at_change(struct debugger *debugger, const struct condition *condition, uint64_t turn) {
   json_auto_t *changes = NULL;
-  TRY(changes_of_turn(debugger->controller, turn, &changes));
+  TRY(changes_of_turn(debugger->controller, turn, &condition->variables, &changes));
   TRY(arrive(debugger, turn));
   show_changes(changes);
   return STATUS_OK;
@@ -122,15 +122,17 @@ static enum status run_to_breakpoint(struct debugger *debugger, bool backward) {
     TRY(search_from(debugger, debugger->turn, debugger->breakpoints, json_array_size(debugger->labels), backward,
                     &found));
   if (!found.turn) {
-    bool to_crash = recording_crashed(recording) && debugger->turn < recording->last_turn;
+    bool to_crash = recording_crashed(recording) && debugger->turn < recording_crash_turn(recording);
     printf("no breakpoint is met before the %s\n", backward ? "start" : to_crash ? "crash" : "end");
-    return arrive(debugger, backward ? recording->first_turn : recording->last_turn + !to_crash);
+    return arrive(debugger, backward   ? recording->first_turn
+                            : to_crash ? recording_crash_turn(recording)
+                                       : recording->last_turn + 1);
   }
   const json_t *label = json_array_get(debugger->labels, found.condition);
   print("breakpoint %" PRIu64 ": %s", json_count(label, "number"), json_text(label, "text"));
   end_line();
-  return (debugger->breakpoints[found.condition].kind == CONDITION_TURN ? arrive : arrive_at_change)(debugger,
-                                                                                                     found.turn);
+  const struct condition *met = &debugger->breakpoints[found.condition];
+  return met->kind == CONDITION_TURN ? arrive(debugger, found.turn) : arrive_at_change(debugger, met, found.turn);
 }
 
 enum status do_continue(struct debugger *debugger, char *rest) {
@@ -147,10 +149,10 @@ enum status do_find(struct debugger *debugger, char *rest) {
   const struct recording *recording = &debugger->controller->recording;
   struct condition condition;
   uint64_t turn;
-  TRY(read_any_condition(rest, &condition));
+  TRY(read_any_condition(&debugger->controller->recording, rest, &condition));
   TRY(find_turn(debugger->controller, &condition, recording->first_turn,
                 condition.kind == CONDITION_CHANGED ? debugger->turn : recording->last_turn + 1, &turn));
-  return turn ? arrive_at_change(debugger, turn) : STATUS_OK;
+  return turn ? arrive_at_change(debugger, &condition, turn) : STATUS_OK;
 }
 
 enum status do_bookmark(struct debugger *debugger, char *rest) {

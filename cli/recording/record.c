@@ -164,8 +164,10 @@ const struct command record_command = {
     .operands = "-- PROGRAM [ARG...]",
     .operand_count = -1,
     .details =
-        "Runs a program that is linked with Turnback, and records the order of its messages and what it reads from\n"
-        "outside. Signals go on to the program, and the exit code is the program's (128 + N for signal N).",
+        "Runs a program, and records the order of its messages and what it reads from outside. Signals go on to the\n"
+        "program, and the exit code is the program's (128 + N for signal N).\n\n"
+        "It need not be linked with Turnback. If it is not, its threads are the actors, and they take turns: one runs\n"
+        "at a time, so a program that computes on many cores will slow down.",
     .example = "turnback record -o bank.rec --snapshot-every 1s -- build/examples/bank/bank --bug",
     .options =
         {[OUTPUT] = {"output", "REC", "the folder to make (default: PROGRAM-DATE-TIME.rec)", 'o'},

@@ -16,12 +16,13 @@ enum {
   INEXACT
 };
 
-static enum status show_found(struct controller *controller, uint64_t turn, bool as_json) {
+static enum status show_found(struct controller *controller, const struct condition *condition, uint64_t turn,
+                              bool as_json) {
   json_auto_t *view = NULL, *changes = NULL;
   TRY(controller_goto(controller, turn));
   TRY(controller_look(controller, &view));
   TRY(controller_confirm(controller, view));
-  TRY(changes_of_turn(controller, turn, &changes));
+  TRY(changes_of_turn(controller, turn, &condition->variables, &changes));
   json_object_set(view, "changes", changes);
   if (as_json) {
     print_json(view);
@@ -36,14 +37,14 @@ static enum status find(struct controller *controller, const struct arguments *a
   const char *const *values = arguments->values;
   struct condition condition;
   uint64_t from, to, turn;
-  TRY(read_condition(values[WHERE] ? values[WHERE] : values[CHANGED],
+  TRY(read_condition(&controller->recording, values[WHERE] ? values[WHERE] : values[CHANGED],
                      values[WHERE] ? CONDITION_WHERE : CONDITION_CHANGED, &condition));
   TRY(locate_range(controller, values[FROM], values[TO], &from, &to));
   TRY(find_turn(controller, &condition, from, to, &turn));
   *exit_code = !turn;
   if (!turn && values[JSON])
     puts("null");
-  return turn ? show_found(controller, turn, values[JSON]) : STATUS_OK;
+  return turn ? show_found(controller, &condition, turn, values[JSON]) : STATUS_OK;
 }
 
 static enum status run(const struct arguments *arguments, int *exit_code) {
@@ -64,7 +65,9 @@ const struct command find_command = {
         "found. A FIELD is written as account7.balance or cart.items[0].name, and * stands for anything in a name.\n"
         "A CONDITION compares one with a number, true, false, null or a text, by <, <=, >, >=, == or !=.\n"
         "It may also use other fields, sum(), count(), min(), max(), + and -, and the words and, or, not and "
-        "quiet.\n\n" TURN_HELP,
+        "quiet.\n"
+        "In a program that is not linked with Turnback, a FIELD is a global variable, such as "
+        "server.db[0].id.\n\n" TURN_HELP,
     .example = "turnback find bank.rec --where '*.balance < 0'",
     .options = {[FAILED_CHECK] = {"failed-check", NULL, "the first turn after which an actor's check fails"},
                 [WHERE] = {"where", "CONDITION", "the first turn after which this holds"},

@@ -8,6 +8,7 @@ enum {
   ACTOR,
   MESSAGE,
   CALLS,
+  NO_CALLS,
   JSON,
   FROM_START,
   TURN_TIMEOUT,
@@ -42,6 +43,7 @@ static enum status list_turns(struct controller *controller, const struct argume
   struct listing listing = {.as_json = values[JSON]};
   struct move move = {.message = values[MESSAGE], .log = print_turn, .context = &listing, .calls = values[CALLS]};
   uint64_t from, to;
+  move.calls |= recording_is_of_guest(&controller->recording) && !values[NO_CALLS];
   if (move.calls && json_count(controller->recording.manifest, "format") < 2)
     return FAIL(STATUS_USAGE, "%s is of format 1, whose replays cannot list calls", controller->recording.path);
   if (values[ACTOR])
@@ -79,6 +81,8 @@ const struct command log_command = {
                 [ACTOR] = {"actor", "ACTOR", "only the turns of the actors with this name or id"},
                 [MESSAGE] = {"message", "NAME", "only the turns that handle this message"},
                 [CALLS] = {"calls", NULL, "also list each turn's system calls, as strace would"},
+                [NO_CALLS] = {"no-calls", NULL,
+                              "do not, for a program without tb_run, whose calls are listed otherwise"},
                 [JSON] = {"json", NULL, "print a JSON object a line"},
                 [FROM_START] = FROM_START_OPTION,
                 [TURN_TIMEOUT] = TURN_TIMEOUT_OPTION,

@@ -76,6 +76,27 @@ static inline void envelope_attach(struct envelope *envelope, struct ticket tick
   envelope->has_ticket = true;
 }
 
+#define EASY_ARGS_BYTES 32
+
+/* Most messages are a few words, for which a call to memcpy costs more than the copy. */
+static inline __attribute__((always_inline)) void copy_easy_args(unsigned char *to, const unsigned char *from,
+                                                                 size_t size) {
+  if (size >= 8) { /* wider loads would have to wait for the caller's stores */
+    for (size_t at = 0; at + 8 < size; at += 8) {
+      memcpy(to + at, from + at, 8);
+      __asm__(""); /* or the compiler makes a call of the loop */
+    }
+    memcpy(to + size - 8, from + size - 8, 8);
+  } else if (size >= 4) {
+    memcpy(to, from, 4);
+    memcpy(to + size - 4, from + size - 4, 4);
+  } else if (size) {
+    to[0] = from[0];
+    to[size / 2] = from[size / 2];
+    to[size - 1] = from[size - 1];
+  }
+}
+
 /* For a list that one thread owns. */
 static inline struct envelope *envelope_next(const struct envelope *envelope) {
   return atomic_load_explicit(&envelope->next, memory_order_relaxed);

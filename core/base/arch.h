@@ -30,6 +30,15 @@ static inline void prefetch_for_writing(const void *address) {
   __asm__("prefetchw %a0" : : "p"(address));
 }
 
+#define SHORT_TEXT_BYTES 16
+
+/* Copies that many bytes, and tells whether the text has ended within them. */
+static inline __attribute__((no_sanitize("address", "thread"))) bool copy_short_text(char *to, const char *from) {
+  typedef char bytes __attribute__((vector_size(SHORT_TEXT_BYTES), aligned(1), may_alias));
+  bytes text = *(bytes *)to = *(const bytes *)from;
+  return __builtin_ia32_pmovmskb128((bytes)(text == 0));
+}
+
 static inline __attribute__((always_inline)) void *stack_pointer_here(void) {
   void *pointer;
   __asm__ volatile("mov %%rsp, %0" : "=r"(pointer));

@@ -1,5 +1,5 @@
 # The functions of the C library that Turnback interposes.
-library_sources += files(
+libc_sources = files(
   'calendar.c',
   'calls.c',
   'clocks.c',

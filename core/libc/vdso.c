@@ -1,13 +1,10 @@
 #include "core/libc/vdso.h"
 
 #include "core/base/arch.h"
-#include "core/outside/own_calls.h"
+#include "core/outside/vdso_pointers.h"
 #include "core/outside/watch.h"
 
-#include <dlfcn.h>
 #include <errno.h>
-#include <link.h>
-#include <sys/mman.h>
 
 /* The kernel's, once they have been replaced. */
 static void *kernels_clock, *kernels_random;
@@ -34,39 +31,13 @@ static ssize_t random_for_c_library(void *bytes, size_t size, unsigned flags, vo
   return as_kernels_result(tb__draw_for_c_library(bytes, size, flags), error);
 }
 
-/* Where its pointer is NULL, the C library makes a system call. The one for random bytes must never be. */
-static const struct replacement {
-  const char *name;
-  void *ours, **kernels;
-} replacements[] = {{"__vdso_clock_gettime", (void *)clock_for_c_library, &kernels_clock},
-                    {"__vdso_getrandom", (void *)random_for_c_library, &kernels_random},
-                    {"__vdso_getcpu"},
-                    {"__vdso_clock_getres"}};
-
-/* The page is read-only once the loader has done its work. */
-static void replace(void **place, const struct replacement *replacement) {
-  long page = (long)place & -PAGE_BYTES;
-  if (OWN_CALL(mprotect, page, PAGE_BYTES, PROT_READ | PROT_WRITE) != 0)
-    return;
-  if (replacement->kernels)
-    *replacement->kernels = *place;
-  *place = replacement->ours;
-  OWN_CALL(mprotect, page, PAGE_BYTES, PROT_READ);
-}
-
-/* The loader keeps the pointers, somewhere in one struct. */
 void tb__vdso_take_over(void) {
-  void **pointers = dlsym(RTLD_DEFAULT, "_rtld_global_ro"), *vdso = dlopen("linux-vdso.so.1", RTLD_LAZY | RTLD_NOLOAD);
-  const ElfW(Sym) *symbol = NULL;
-  if (pointers && vdso)
-    dladdr1(pointers, &(Dl_info){0}, (void **)&symbol, RTLD_DL_SYMENT);
-  for (size_t i = 0; symbol && i < COUNT(replacements); i++) {
-    void *function = dlsym(vdso, replacements[i].name);
-    for (void **place = pointers; function && place < pointers + symbol->st_size / sizeof *place; place++)
-      if (*place == function)
-        replace(place, &replacements[i]);
-  }
-  dlerror();
+  static const struct vdso_replacement replacements[] = {
+      {"__vdso_clock_gettime", (void *)clock_for_c_library, &kernels_clock},
+      {"__vdso_getrandom", (void *)random_for_c_library, &kernels_random},
+      {"__vdso_getcpu"},
+      {"__vdso_clock_getres"}};
+  tb__vdso_replace(replacements, COUNT(replacements));
 }
 
 /* At a thread's first use, the C library maps the kernel's state for it, under a lock whose order is not recorded. */

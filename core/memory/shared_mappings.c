@@ -31,6 +31,15 @@ void tb__shared_mapping_add(void *start, const long arguments[6], const char *na
     }
 }
 
+void tb__shared_mapping_move(const void *from, void *to, size_t size) {
+  for (struct shared_mapping *each = tb__shared_mappings; any && each < tb__shared_mappings + SHARED_MAPPINGS_MAX;
+       each++)
+    if (each->size > BEING_FILLED && each->start == from) {
+      each->start = to;
+      each->size = (size + 4095) & -(size_t)4096;
+    }
+}
+
 void tb__shared_mappings_remove(const void *start, size_t size) {
   for (struct shared_mapping *each = tb__shared_mappings; any && each < tb__shared_mappings + SHARED_MAPPINGS_MAX;
        each++)

@@ -22,6 +22,7 @@ extern struct shared_mapping tb__shared_mappings[SHARED_MAPPINGS_MAX];
 
 /* `arguments` are those of mmap. `name` is that of its file, or "". */
 void tb__shared_mapping_add(void *start, const long arguments[6], const char *name);
+void tb__shared_mapping_move(const void *from, void *to, size_t size);
 void tb__shared_mappings_remove(const void *start, size_t size);
 
 /* NULL if there is none. */

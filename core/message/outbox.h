@@ -10,27 +10,6 @@
 
 void tb__envelope_take_handles(struct worker *worker, struct envelope *envelope);
 
-#define EASY_ARGS_BYTES 32
-
-/* Most messages are a few words, for which a call to memcpy costs more than the copy. */
-static inline __attribute__((always_inline)) void copy_easy_args(unsigned char *to, const unsigned char *from,
-                                                                 size_t size) {
-  if (size >= 8) { /* wider loads would have to wait for the caller's stores */
-    for (size_t at = 0; at + 8 < size; at += 8) {
-      memcpy(to + at, from + at, 8);
-      __asm__(""); /* or the compiler makes a call of the loop */
-    }
-    memcpy(to + size - 8, from + size - 8, 8);
-  } else if (size >= 4) {
-    memcpy(to, from, 4);
-    memcpy(to + size - 4, from + size - 4, 4);
-  } else if (size) {
-    to[0] = from[0];
-    to[size / 2] = from[size / 2];
-    to[size - 1] = from[size - 1];
-  }
-}
-
 static inline void envelope_fill(struct envelope *envelope, const struct worker *worker, enum envelope_kind kind,
                                  enum pool_kind pool, const tb_message *message) {
   envelope->message = message;
@@ -44,19 +23,29 @@ static inline size_t trailer_bytes(enum envelope_kind kind) {
   return kind >= ENVELOPE_PIPELINED ? sizeof(struct route) : 0;
 }
 
-/* As envelope_new; or NULL, unless the message is small and has no handles, and a block is at hand. */
 static inline __attribute__((always_inline)) struct envelope *
-envelope_if_easy(struct worker *worker, enum envelope_kind kind, const tb_message *message, const void *args) {
-  size_t size = message->size;
-  if (UNLIKELY(size > EASY_ARGS_BYTES || message->kinds & HANDLE_FIELDS || (!args && size)))
-    return NULL;
-  enum pool_kind pool = pool_kind_for(sizeof(struct envelope) + size + trailer_bytes(kind));
+envelope_at_hand(struct worker *worker, const tb_message *message, const void *args, size_t most) {
+  enum pool_kind pool = pool_kind_for(sizeof(struct envelope) + most);
   struct envelope *envelope = pool_take_at_hand(&worker->pools[pool]);
   if (UNLIKELY(!envelope))
     return NULL;
-  envelope_fill(envelope, worker, kind, pool, message);
-  copy_easy_args(envelope->args, args, size);
+  size_t size = most ? message->size : 0;
+  envelope_fill(envelope, worker, ENVELOPE_DIRECT, pool, message);
+  copy_easy_args(envelope->args, args, smaller(size, most));
   return envelope;
+}
+
+/* As envelope_new, for a direct one; or NULL, unless the message is small and has no handles, and a block is at hand.
+ * Each size of block has its own code, in which the pool is a constant. */
+static inline __attribute__((always_inline)) struct envelope *
+envelope_if_easy(struct worker *worker, const tb_message *message, const void *args) {
+  if (!message->size)
+    return envelope_at_hand(worker, message, args, 0);
+  if (UNLIKELY(message->kinds & HANDLE_FIELDS || !args))
+    return NULL;
+  if (message->size <= sizeof(uint64_t))
+    return envelope_at_hand(worker, message, args, sizeof(uint64_t));
+  return LIKELY(message->size <= EASY_ARGS_BYTES) ? envelope_at_hand(worker, message, args, EASY_ARGS_BYTES) : NULL;
 }
 
 /* `worker` is NULL outside the runtime. */

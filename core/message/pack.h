@@ -5,11 +5,12 @@
 
 #include "core/actor/envelope.h"
 
-#define FLOOD_SENDS 256 /* in one turn */
-#define PACK_BYTES_MAX 65536
-
 struct pack {
   size_t count, taken, room; /* in messages */
+  /* Messages to others may have been sent between these. So none is taken until all of those are delivered, which is
+   * when the sender's count of floods has moved on from `flood`. */
+  const _Atomic uint64_t *floods;
+  uint64_t flood;
   unsigned char args[];
 };
 
@@ -22,16 +23,31 @@ static inline struct pack *pack_of(struct envelope *envelope) {
   return to_pointer(envelope_ticket(envelope)->bytes);
 }
 
-static inline bool pack_is_full(struct envelope *envelope) {
-  return pack_of(envelope)->count * envelope->message->size >= PACK_BYTES_MAX;
+void tb__pack_await_delivery(const struct pack *pack);
+
+static inline __attribute__((always_inline)) void copy_args(unsigned char *to, const unsigned char *from, size_t size) {
+  LIKELY(size <= EASY_ARGS_BYTES) ? copy_easy_args(to, from, size) : (void)memcpy(to, from, size);
 }
 
 /* Gives the envelope its next arguments, and returns true; or false if there are no more. */
-bool tb__pack_advance(struct envelope *envelope);
+static inline __attribute__((always_inline)) bool pack_advance(struct envelope *envelope) {
+  struct pack *pack = pack_of(envelope);
+  size_t size = envelope->message->size, taken = pack->taken;
+  if (UNLIKELY(taken == pack->count))
+    return false;
+  if (UNLIKELY(!taken))
+    tb__pack_await_delivery(pack);
+  pack->taken = taken + 1;
+  copy_args(envelope->args, pack->args + taken * size, size);
+  return true;
+}
 
-/* For the first, the envelope must have been made with room for a ticket. */
-void tb__pack_start(struct envelope *envelope);
-void tb__pack_add(struct envelope *envelope, const void *args);
+/* Gives the envelope a pack with room for so many, or makes its own that large. It must have been made with room for a
+ * ticket. */
+struct pack *tb__pack_resize(struct worker *worker, struct envelope *envelope, size_t room);
 void tb__pack_free(struct envelope *envelope);
+
+/* Whether any has been made since the last call. Only for a serial runtime. */
+bool tb__packs_were_made(void);
 
 #endif

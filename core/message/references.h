@@ -35,16 +35,24 @@ void tb__envelope_count_references(struct worker *worker, struct envelope *envel
 /* Drops the promises and blobs that it holds, and leaves it spent. Its reply and resolvers must be dealt with. */
 void tb__envelope_spend(struct worker *worker, struct envelope *envelope);
 
-_Static_assert(ENVELOPE_SPENT == 3 && ENVELOPE_PIPELINED == 4,
-               "the kinds with a route share a bit, and SPENT has the others");
+_Static_assert(ENVELOPE_PIPELINED == 4, "the kinds with a route share a bit");
 
-/* After its turn. One that has more in its pack is not spent, and its actor is to take it again. */
-static inline void envelope_spend(struct worker *worker, struct envelope *envelope) {
-  const struct envelope marks = {.has_ticket = true, .kind = ENVELOPE_PIPELINED}, spent = {.kind = ENVELOPE_SPENT};
+/* After its turn. False if it has taken on the next arguments of its pack, and its actor is to take it again. Otherwise
+ * it holds nothing any more. */
+static inline __attribute__((always_inline)) bool envelope_is_done(struct worker *worker, struct envelope *envelope) {
+  const struct envelope marks = {.has_ticket = true, .kind = ENVELOPE_PIPELINED};
   if (!(envelope->fields & marks.fields) && LIKELY(!(envelope->message->kinds & HANDLE_FIELDS)))
-    envelope->fields |= spent.fields;
-  else if (!envelope_has_pack(envelope) || !tb__pack_advance(envelope))
-    tb__envelope_spend(worker, envelope);
+    return true;
+  if (envelope_has_pack(envelope) && pack_advance(envelope))
+    return false;
+  tb__envelope_spend(worker, envelope);
+  return true;
+}
+
+/* The same, but one that is done is left spent. */
+static inline void envelope_spend(struct worker *worker, struct envelope *envelope) {
+  if (envelope_is_done(worker, envelope))
+    envelope->kind = ENVELOPE_SPENT;
 }
 
 #endif

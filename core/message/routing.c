@@ -1,5 +1,6 @@
 #include "core/message/routing.h"
 
+#include "core/message/flood.h"
 #include "core/message/promise.h"
 #include "core/sched/scheduler.h"
 #include "core/sched/solo.h"
@@ -103,4 +104,5 @@ void tb__outbox_flush(struct worker *worker) {
     else
       route_to_promise(worker, envelope);
   }
+  flood_end(&worker->flood);
 }

@@ -1,6 +1,7 @@
 /* The public ways to send a message and to reply to one. */
 #include "core/actor/actor.h"
 #include "core/actor/source.h"
+#include "core/message/flood.h"
 #include "core/message/outbox.h"
 #include "core/message/promise.h"
 
@@ -30,38 +31,14 @@ static __attribute__((noinline)) void send_with_care(tb_ref to, const tb_message
   to_actor(turn_worker("tb_send"), to, message, args);
 }
 
-static bool continues_run(struct envelope *last, tb_ref to, const tb_message *message) {
-  return last->kind == ENVELOPE_DIRECT && last->receiver == to.id_ && last->message == message &&
-         last->object == to.object_ && !last->reply && !(message->kinds & HANDLE_FIELDS);
-}
-
-static __attribute__((noinline)) void send_with_pack(tb_ref to, const tb_message *message, const void *args) {
-  struct envelope *envelope = tb__envelope_for_ticket(tb__worker, message, args);
-  tb__pack_start(envelope);
-  envelope_address(envelope, to);
-  outbox_add(tb__worker, envelope);
-}
-
-/* A replay must be able to take any message out of its order, so it makes no packs. */
-static __attribute__((noinline)) void send_in_flood(tb_ref to, const tb_message *message, const void *args) {
-  struct worker *worker = tb__worker;
-  struct envelope *last = worker->outbox_last;
-  if (!continues_run(last, to, message) || worker->serial)
-    return send_with_care(to, message, args);
-  if (!envelope_has_pack(last) || pack_is_full(last))
-    return send_with_pack(to, message, args);
-  worker->sent++;
-  tb__pack_add(last, args);
-}
-
 /* The usual message takes no call, and so no frame. */
 void tb_send(tb_ref to, const tb_message *message, const void *args) {
   struct worker *worker = tb__worker;
   if (UNLIKELY(!worker || !worker->actor))
     return send_with_care(to, message, args);
-  if (UNLIKELY(worker->sent >= FLOOD_SENDS) && worker->outbox_last->receiver == to.id_)
-    return send_in_flood(to, message, args);
-  struct envelope *envelope = envelope_if_easy(worker, ENVELOPE_DIRECT, message, args);
+  if (UNLIKELY(worker->sent >= FLOOD_SENDS))
+    return tb__flood_send(to, message, args);
+  struct envelope *envelope = envelope_if_easy(worker, message, args);
   if (UNLIKELY(!envelope))
     return send_with_care(to, message, args);
   envelope_address(envelope, to);

@@ -63,11 +63,15 @@ static bool may_wait_long(const struct kernel_call *call) {
   return call->spec.traits & CALL_WAITS && call->number != SYS_recvmsg && !(peer && peer->sa_family == AF_UNIX);
 }
 
-long tb__kernel_call(struct kernel_call *call) {
+void tb__kernel_call_prepare(struct kernel_call *call) {
   call->spec = tb__call_spec(call->number, call->arguments);
+  note_rooms(call);
+}
+
+long tb__kernel_call(struct kernel_call *call) {
+  tb__kernel_call_prepare(call);
   if (UNLIKELY(tb__watch.before_waiting) && may_wait_long(call))
     tb__watch.before_waiting();
-  note_rooms(call);
   if (tb__kernel_call_prints(call) && !call->trap)
     return print_in_order(call);
   return tb__signals_take_call(call) ? call->result : tb__watcher->kernel_call(call);

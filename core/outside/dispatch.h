@@ -4,6 +4,9 @@
 
 #include "core/outside/kernel_call.h"
 
+/* Sets its `spec` and its `room`, before it is made or answered. */
+void tb__kernel_call_prepare(struct kernel_call *call);
+
 /* Takes a call of watched code, with the watch off, and returns its result. */
 long tb__kernel_call(struct kernel_call *call);
 

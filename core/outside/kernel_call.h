@@ -10,7 +10,7 @@ struct kernel_call {
   long number, arguments[6];
   ucontext_t *trap; /* NULL if an interposer makes it */
   long result;      /* -errno on failure */
-  /* Set by tb__kernel_call. */
+  /* Set by tb__kernel_call_prepare. */
   struct call_spec spec;
   uint32_t room; /* a length that the kernel will overwrite */
 };

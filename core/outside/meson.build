@@ -13,5 +13,6 @@ library_sources += files(
   'signals.c',
   'simulation.c',
   'traps.c',
+  'vdso_pointers.c',
   'watch.c',
 )

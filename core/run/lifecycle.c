@@ -92,9 +92,10 @@ void tb__actor_destroy(struct worker *worker, struct actor *actor) {
   actor->name = NULL;
 }
 
-/* In a live run, the envelope of the turn that has just ended is still the first. */
+/* The envelope of the turn that has just ended is still the first, unless a replay has taken it out. */
 static void drop_mail(struct worker *worker, struct actor *actor) {
-  struct envelope *own = worker->serial ? NULL : mailbox_take(&actor->mailbox);
+  bool has_own = worker->actor_id && mailbox_first(&actor->mailbox) == worker->envelope;
+  struct envelope *own = has_own ? mailbox_take(&actor->mailbox) : NULL;
   for (struct envelope *envelope; (envelope = mailbox_take(&actor->mailbox));) {
     if (own && envelope->kind != ENVELOPE_EXTERNAL)
       solo_note_effect(worker, envelope->stamp);

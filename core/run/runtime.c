@@ -2,6 +2,7 @@
 
 #include "core/actor/actor.h"
 #include "core/actor/source.h"
+#include "core/message/flood.h"
 #include "core/message/routing.h"
 #include "core/run/lifecycle.h"
 #include "core/run/turn.h"
@@ -60,17 +61,6 @@ static void discard(struct worker *worker, struct envelope *envelope) {
   envelope_free(worker, envelope);
 }
 
-static void deliver_unpacked(struct worker *worker, struct envelope *packed) {
-  do {
-    struct envelope *envelope = envelope_new(worker, ENVELOPE_DIRECT, packed->message, packed->args);
-    envelope->sender = packed->sender;
-    envelope->stamp = packed->stamp;
-    envelope_address(envelope, (tb_ref){packed->receiver, packed->slot, packed->object});
-    tb__deliver(worker, envelope);
-  } while (tb__pack_advance(packed));
-  discard(worker, packed);
-}
-
 struct worker *tb__runtime_serialize(const struct hooks *hooks) {
   struct worker *worker = tb__worker = tb__runtime.workers;
   for (struct worker *each = worker; each < worker + tb__runtime.worker_count; each++) {
@@ -91,13 +81,13 @@ struct worker *tb__runtime_serialize(const struct hooks *hooks) {
       next = envelope_next(envelope);
       if (envelope->kind == ENVELOPE_SPENT || envelope->kind == ENVELOPE_EXTERNAL)
         discard(worker, envelope);
-      else if (hooks && envelope_has_pack(envelope))
-        deliver_unpacked(worker, envelope);
       else
         tb__deliver(worker, envelope);
     }
   }
   tb__outbox_flush(worker);
+  if (hooks)
+    tb__floods_pack(false);
   return worker;
 }
 
@@ -117,6 +107,7 @@ int tb__runtime_close(bool watched) {
   for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
     tb__run_queue_close(&worker[i].queue);
     free(worker[i].loans);
+    free(worker[i].flood.runs);
   }
   tb__pools_close();
   free(worker);

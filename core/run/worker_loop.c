@@ -3,6 +3,7 @@
 #include "core/message/routing.h"
 #include "core/outside/own_calls.h"
 #include "core/run/solo_loop.h"
+#include "core/run/turn.h"
 #include "core/sched/parking.h"
 #include "core/sched/scheduler.h"
 
@@ -54,6 +55,7 @@ static void end_foresight(struct worker *worker) {
   if (worker->foresees && worker->hooks)
     worker->hooks->foresight_ends(worker);
   worker->foresees = false;
+  worker->raw_writer.last_stamp = 0;
 }
 
 /* The only worker of a run stays solo throughout. */
@@ -153,7 +155,7 @@ static void *work(void *argument) {
   worker->watch = &tb__watch;
   worker->thread_pointer = thread_pointer_here();
   worker->float_modes = float_modes_here();
-  worker->stack.high = stack_pointer_here(); /* every turn is called from this very frame */
+  worker->stack.high = stack_pointer_here();
   if (worker->hooks && worker->hooks->worker_starts)
     worker->hooks->worker_starts(worker);
   tb__parking_enter(worker);
@@ -161,7 +163,7 @@ static void *work(void *argument) {
   if (tb__runtime.worker_count == 1 && !tb__runtime.chaos)
     tb__solo_begin(worker);
   while (find_work(worker, &routine)) {
-    if (!routine.actor && !(routine.actor = run_solo(worker, routine.calm_at)))
+    if (!routine.actor && !(routine.actor = tb__solo_run(worker, routine.calm_at)))
       continue;
     end_foresight(worker);
     if (UNLIKELY(present_order() != ORDER_RUN) && routine.actor->mailbox.head->kind != ENVELOPE_SPENT)

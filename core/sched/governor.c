@@ -6,6 +6,16 @@
 
 #define SHORT_TURNS_RATE 1000000
 
+#define LIGHT_LOAD 0.85
+#define WAKING_SECONDS 4e-6
+
+/* The outside world sets the pace, so no trial would show a difference. One worker keeps up, and is through a turn
+ * before another could wake; which would only take a core from someone else. */
+static bool is_light(const struct governor *governor, uint64_t rate) {
+  return rate >= RATE_MIN && governor->load > 0 && governor->load < LIGHT_LOAD &&
+         governor->load < (double)rate * WAKING_SECONDS;
+}
+
 /* With turns that short, none waits long behind another, and one worker leaves next to no trace. So a second has to
  * earn its keep; the more so if it takes the recorder's core, which a window is too short to show. The gap between
  * the figures for coming and for staying keeps noise from swinging the choice to and fro. */
@@ -33,6 +43,13 @@ static unsigned next_trial(struct governor *governor) {
 }
 
 unsigned tb__govern(struct governor *governor, uint64_t rate) {
+  if ((governor->is_light = is_light(governor, rate))) {
+    governor->trial = 0;
+    governor->wait = 2;
+    governor->backoff = 1;
+    governor->rate = rate;
+    return governor->width = 1;
+  }
   if (governor->trial) {
     bool won = trial_wins(governor, rate);
     governor->width = won ? governor->trial : governor->width;

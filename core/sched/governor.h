@@ -14,13 +14,16 @@ struct governor {
   bool upward;
   uint64_t rate; /* turns a second in the last window that was no trial */
   bool is_recorded;
+  bool is_light; /* the last window had short turns, and not enough of them to keep one worker busy */
+  double load;   /* how many workers had work, on average over the window; the caller sets it. 0: not known. */
 };
 
 static inline struct governor governor_for(unsigned workers) {
   return (struct governor){workers, workers, .wait = 1, .backoff = 1};
 }
 
-/* After each window in which the program was never idle. Returns how many workers the next may have. */
+/* After each window in which the program was never idle, or which follows a light one. Returns how many workers the
+ * next may have. */
 unsigned tb__govern(struct governor *governor, uint64_t rate);
 
 #endif

@@ -13,6 +13,7 @@ static struct {
   bool watched; /* a sleeper is minding the governor, in case all who are awake are in long turns */
   struct governor governor;
   uint64_t window_turns;
+  int64_t window_busy;
   int expected; /* open sources that keep the run going */
 } locked = {
     .lock = PTHREAD_MUTEX_INITIALIZER,
@@ -72,12 +73,24 @@ static void announce(struct worker *worker, bool awake) {
     (awake ? worker->hooks->worker_wakes : worker->hooks->worker_rests)(worker);
 }
 
+static int64_t busy_time(int64_t now) {
+  int64_t sum = 0;
+  for (unsigned i = 0; i < tb__runtime.worker_count; i++) {
+    int64_t mark = atomic_load_explicit(&tb__runtime.workers[i].busy_mark, memory_order_relaxed);
+    sum += mark > 0 ? now - mark : -mark;
+  }
+  return sum;
+}
+
 static void govern_locked(int64_t now) {
   int64_t start = atomic_load(&tb__parking.window_start);
   if (start && now - start < GOVERNOR_WINDOW)
     return;
   uint64_t turns = tb__turns_so_far();
+  int64_t busy = busy_time(now);
   locked.governor.is_recorded = tb__runtime.is_recorded;
+  locked.governor.load = (double)(busy - locked.window_busy) / (double)(now - start);
+  locked.window_busy = busy;
   if (start)
     atomic_store(&tb__parking.width, tb__govern(&locked.governor, (uint64_t)((double)(turns - locked.window_turns) /
                                                                              (double)(now - start) * SECOND)));
@@ -145,7 +158,7 @@ void tb__parking_sleep(struct worker *worker) {
     atomic_fetch_sub(&tb__parking.sleeping, 1);
     atomic_fetch_add(&tb__parking.searching, 1);
   } else {
-    if (all_sleep)
+    if (all_sleep && !locked.governor.is_light) /* otherwise the watch does that, if the lull lasts */
       stop_governing_locked();
     if (all_sleep && tb__parking.idle_work)
       tb__parking.idle_work->leave();
@@ -184,6 +197,7 @@ void tb__parking_reset(enum order order) {
 }
 
 void tb__parking_enter(struct worker *worker) {
+  parking_flip_busy(worker);
   announce(worker, true);
 }
 

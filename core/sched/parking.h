@@ -62,6 +62,12 @@ void tb__parking_wake_one(void);
  * send. */
 void tb__parking_sleep(struct worker *worker);
 
+/* When the worker runs out of work, and when it has some again. */
+static inline void parking_flip_busy(struct worker *worker) {
+  int64_t mark = atomic_load_explicit(&worker->busy_mark, memory_order_relaxed), now = tb__clock(CLOCK_MONOTONIC);
+  atomic_store_explicit(&worker->busy_mark, mark > 0 ? mark - now : mark + now, memory_order_relaxed);
+}
+
 /* Ends the governor's window, if that is due. */
 void tb__parking_govern(int64_t now);
 

@@ -35,7 +35,7 @@ struct raw_writer {
   struct raw_entry *limit; /* a turn can be written while `at` is below this. NULL: leave all to the hooks. */
   _Atomic(struct raw_entry *) *publish; /* gets `at`; the store pairs with the recorder's load */
   const _Atomic uint64_t *floor;        /* a turn's stamp must exceed this */
-  uint64_t last_stamp;                  /* up to which foreseen turns need no hook */
+  uint64_t last_stamp;                  /* up to which foreseen turns need no hook; 0 unless it foresees */
 };
 
 static inline void raw_publish(struct raw_writer *raw_writer, struct raw_entry *at) {

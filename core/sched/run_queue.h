@@ -60,7 +60,13 @@ static inline struct actor *run_queue_at(const struct run_queue *queue, uint64_t
   return atomic_load_explicit(&ring->slots[place & ring->mask], memory_order_relaxed);
 }
 
-/* While no other worker can take any. NULL if it is empty. */
+/* These two are for while no other worker can take any. */
+static inline bool run_queue_is_empty_unshared(const struct run_queue *queue) {
+  return atomic_load_explicit(&queue->head, memory_order_relaxed) ==
+         atomic_load_explicit(&queue->tail, memory_order_relaxed);
+}
+
+/* NULL if it is empty. */
 static inline struct actor *run_queue_take_unshared(struct run_queue *queue) {
   uint64_t head = atomic_load_explicit(&queue->head, memory_order_relaxed);
   if (UNLIKELY(head == atomic_load_explicit(&queue->tail, memory_order_relaxed)))

@@ -77,7 +77,9 @@ void tb__scheduler_rebalance(struct worker *worker) {
   for (int i = 0; i < STEAL_MAX && (actor || run_queue_take(&worker->queue, &actor, 1)); i++, actor = NULL)
     tb__scheduler_inject(actor);
   atomic_fetch_add(&tb__parking.searching, 1);
+  parking_flip_busy(worker);
   tb__parking_sleep(worker);
+  parking_flip_busy(worker);
   atomic_fetch_sub(&tb__parking.searching, 1);
 }
 
@@ -100,13 +102,18 @@ struct actor *tb__scheduler_search(struct worker *worker) {
   struct actor *actor = NULL;
   unsigned rounds = tb__runtime.has_one_core ? 2 : SEARCH_ROUNDS; /* there, no other thread can run meanwhile */
   atomic_fetch_add(&tb__parking.searching, 1);
-  for (unsigned round = 1; present_order() == ORDER_RUN && !(actor = steal(worker)); round++) {
+  unsigned round = 1;
+  for (; present_order() == ORDER_RUN && !(actor = steal(worker)); round++) {
+    if (round == 1)
+      parking_flip_busy(worker);
     if (round % rounds == 0 || wakeable_workers() < 0)
       tb__parking_sleep(worker);
     else if (!(tb__parking.idle_work && tb__parking.idle_work->poll()) && !tb__runtime.has_one_core)
       for (int spin = 0; spin < SPINS_A_ROUND; spin++)
         spin_hint();
   }
+  if (round > 1)
+    parking_flip_busy(worker);
   atomic_fetch_sub(&tb__parking.searching, 1);
   if (actor && tb__any_queued())
     tb__parking_wake_one(); /* no one was woken for what was pushed while this worker searched */

@@ -22,7 +22,16 @@ struct loan {
   bool is_blob;
 };
 
-/* Other threads touch only `queue`, `turns`, `is_solo` and `unshared`. */
+/* See core/message/flood.h. */
+struct flood {
+  uint64_t sent;          /* the worker's, after the last message of the present flood; 0 if there is none */
+  uint64_t wave;          /* rises whenever anything else has been sent */
+  struct flood_run *runs; /* NULL until there has been a flood */
+  _Atomic uint64_t count; /* of those that are delivered; its store pairs with the load of a pack's taker */
+  bool is_unpacked;       /* each message is to have an envelope of its own */
+};
+
+/* Other threads touch only `queue`, `turns`, `is_solo`, `unshared`, `busy_mark` and the count of floods. */
 struct worker {
   struct actor *actor; /* whose handler is running; NULL between turns, in hooks and in `perform` */
   uint64_t actor_id;   /* 0 between turns */
@@ -57,13 +66,14 @@ struct worker {
   bool releasing;
   uint64_t next_id, id_limit;
   const tb_class *last_stopped; /* see retired_names.h */
+  struct flood flood;
   struct pool pools[POOL_KINDS];
   struct cache cache; /* of the actor heap */
   struct cached_method {
     const tb_class *actor_class;
     const tb_message *message;
-    const tb_method *entry; /* NULL if there is none */
-    unsigned method;
+    void (*handler)(void *state, const void *args); /* aborts if there is no method */
+    uint64_t method;
   } methods[1 << METHOD_CACHE_BITS];
   uint64_t method_salt, method_misses;
   pthread_t thread;
@@ -74,6 +84,9 @@ struct worker {
   struct stack_range stack;       /* the part that turns use */
   const tb_blob *failure;         /* the reason that this turn has given tb_fail, or NULL */
   struct worker *relieved;        /* whose queue it is working off: see scheduler.c */
+  /* For the governor; it orders nothing. While the worker has work, the clock less the time that it has had work so
+   * far; otherwise, that time, negated. */
+  _Atomic int64_t busy_mark;
   _Alignas(CACHE_LINE) struct run_queue queue;
 };
 
@@ -83,8 +96,9 @@ struct runtime {
   size_t stack_size;
   struct actor *first_actor;
   bool is_recorded, has_one_core;
-  bool chaos;   /* the scheduler is to be perverse */
-  bool exiting; /* tb_exit was called */
+  bool is_guest; /* the actors are the threads of a program that knows nothing of them */
+  bool chaos;    /* the scheduler is to be perverse */
+  bool exiting;  /* tb_exit was called */
   int exit_code;
   uint64_t exit_stamp;
   unsigned exit_worker;

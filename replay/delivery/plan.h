@@ -23,7 +23,9 @@ struct plan {
   bool picks_all;                     /* the queues of what has arrived are its to pick too */
   bool keeps_steps;                   /* in the report */
   bool keeps_dead;                    /* a timer or source that stops keeps its last offer, so that the race shows */
-  uint64_t flags;                     /* of enum try_flag */
+  uint64_t choices; /* of a guest: how many a run is likely to have; or 0, if it is to keep the recorded order */
+  bool is_wild;     /* and whether to depart at many of them */
+  uint64_t flags;   /* of enum try_flag */
   struct bounds bounds;
 };
 

@@ -9,6 +9,7 @@
 struct report *tb__report;
 
 const struct actor *tb__running_actor;
+void (*tb__before_run_ends)(enum verdict verdict);
 
 static uint64_t first_free_turn;
 
@@ -58,6 +59,8 @@ void tb__report_actor(struct report *report) {
 void tb__run_end(enum verdict verdict, const char *format, ...) {
   struct report *report = tb__report;
   va_list arguments;
+  if (tb__before_run_ends)
+    tb__before_run_ends(verdict);
   va_start(arguments, format);
   if (strcmp(format, "%s") == 0) /* the usual case, which then touches fewer pages */
     memccpy(report->detail, va_arg(arguments, const char *), 0, sizeof report->detail - 1);
@@ -76,7 +79,7 @@ void tb__run_end(enum verdict verdict, const char *format, ...) {
 }
 
 bool tb__same_failure(const struct report *first, const struct report *second) {
-  bool by_turn = first->in_turn || first->verdict == VERDICT_STALLED;
+  bool by_turn = !tb__runtime.is_guest && (first->in_turn || first->verdict == VERDICT_STALLED);
   return first->verdict == second->verdict && first->wait_status == second->wait_status &&
          first->in_turn == second->in_turn &&
          (!by_turn || (strcmp(first->class, second->class) == 0 && strcmp(first->message, second->message) == 0));

@@ -64,6 +64,9 @@ void tb__report_last_actor(struct report *report); /* also between turns */
 /* In the run. */
 _Noreturn void tb__run_end(enum verdict verdict, const char *format, ...) PRINTF(2, 3);
 
+/* Unless NULL, that calls this first, which may end the run otherwise. */
+extern void (*tb__before_run_ends)(enum verdict verdict);
+
 /* Whether two runs failed in the same way. */
 bool tb__same_failure(const struct report *first, const struct report *second);
 

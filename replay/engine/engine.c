@@ -218,7 +218,13 @@ void tb__replay_serve(int socket) {
     tb__main_thread_end();
   else
     connect_and_open(socket);
-  tb__replay_trap_all();
+  if (serial->guest) {
+    static const bool never;
+    tb__traps_begin(&never); /* the seal's are wanted; a thread has its own calls trapped when it runs */
+    serial->guest->opened();
+  } else {
+    tb__replay_trap_all();
+  }
   tb__serial_open(serial, engine.is_open);
   if (!engine.is_open)
     serial->status_page->checked = serial->turn; /* a snapshot is real memory */
@@ -230,5 +236,11 @@ void tb__replay_serve(int socket) {
   }
   serve();
   tb__thread_context_close(serial);
-  tb__main_thread_open(serial, true);
+  if (!serial->guest)
+    tb__main_thread_open(serial, true);
+}
+
+void tb__replay_serve_guest(int socket, const struct guest_hooks *hooks) {
+  engine.serial.guest = hooks;
+  tb__replay_serve(socket);
 }

@@ -14,4 +14,8 @@ unsigned tb__replay_workers(void);
  */
 void tb__replay_serve(int socket);
 
+/* The same in a restored clone of a guest. */
+struct guest_hooks;
+void tb__replay_serve_guest(int socket, const struct guest_hooks *hooks);
+
 #endif

@@ -59,13 +59,20 @@ void tb__explore_from(struct serial *serial, struct reader *fields, const int ou
   struct stored_files stored = read_stored_files(fields);
   explorer.outputs = outputs;
   tb__show_output((explorer.shows_output = flags & TRY_OUTPUT) ? outputs : NULL);
-  tb__hand_over(serial, target, recorded_order_turns, &stored);
+  if (serial->guest) {
+    for (; serial->turn < target; tb__serial_run(serial))
+      tb__serial_prepare(serial);
+    serial->guest->begin_runs(serial, recorded_order_turns, monotonic, wall);
+  } else {
+    tb__hand_over(serial, target, recorded_order_turns, &stored);
+    tb__flush_output();
+    tb__explore_calls_begin();
+    tb__outside_begin(serial, monotonic, wall);
+  }
   TRUSTED(close, stored.fd);
-  tb__flush_output();
-  tb__explore_calls_begin();
-  tb__outside_begin(serial, monotonic, wall);
   tb__runs_begin(serial, return_to_main);
-  tb__properties_begin(serial, always, eventually);
+  if (!serial->guest)
+    tb__properties_begin(serial, always, eventually);     /* which needs the guard that is installed by now */
   tb__write_number(tb__answer_begin(CONTROL_DONE), true); /* it knows of faults, properties and learning */
   tb__answer_send();
 }
@@ -109,7 +116,10 @@ static uint64_t likely_choices(void) {
 static void plan_seeded(enum strategy strategy) {
   tb__plan.dice = tb__plan.seed;
   tb__plan.near = tb__recorded_order.has_input && tb__plan.seed % 4;
-  if (strategy == STRATEGY_LEARN)
+  if (tb__runtime.is_guest) {
+    tb__plan.choices = strategy == STRATEGY_FOLLOW ? 0 : likely_choices();
+    tb__plan.is_wild = strategy == STRATEGY_RANDOM;
+  } else if (strategy == STRATEGY_LEARN)
     tb__plan_learning();
   else if (strategy == STRATEGY_PCT)
     tb__plan_pct(likely_choices());
@@ -152,7 +162,8 @@ static void write_findings(struct writer *out) {
   const struct report *report = tb__report;
   tb__write_number(out, report->fields_seen[0]);
   tb__write_number(out, report->fields_seen[1]);
-  tb__write_number(out, report->fault_count);
+  /* Among the faults of a guest are its detours, so that they are shrunk alike. */
+  tb__write_number(out, report->fault_count - (tb__runtime.is_guest ? report->detour_count : 0));
   tb__write_number(out, report->detour_count);
   for (size_t i = 0; i < report->find_count; i++)
     tb__write_number(out, report->finds[i].feature);

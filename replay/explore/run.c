@@ -356,7 +356,7 @@ void tb__run(void) {
     replay->halt(FAIL(STATUS_MACHINE, "cannot fork for a run: %m"));
   if (run == 0) {
     tb__trusted_syscall(SYS_prctl, (long[6]){PR_SET_PDEATHSIG, SIGKILL});
-    run_free();
+    replay->guest ? replay->guest->run_free() : run_free();
   }
   oversee(run);
 }
@@ -365,7 +365,7 @@ void tb__runs_begin(struct serial *serial, void (*return_to_main)(void)) {
   free(memset(tb__allocate(HEADROOM_BYTES), 1, HEADROOM_BYTES)); /* so that each run need not grow the heap */
   replay = serial;
   finish_main = return_to_main;
-  serial->worker->after_handler = after_handler;
+  serial->worker->after_handler = serial->guest ? NULL : after_handler;
   tb__guard_install(serial->status_page, process_ends);
   tb__seal_report_to(cannot_go_on);
 }

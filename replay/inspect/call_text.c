@@ -9,15 +9,16 @@
 #include <poll.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <sys/epoll.h>
 #include <sys/stat.h>
 #include <sys/un.h>
 
-#define SHOWN_BYTES 32
+#define SHOWN_BYTES (tb__runtime.is_guest ? 256 : 32) /* a guest has nothing else to show */
 #define SHOWN_PATH_BYTES 200
 #define SHOWN_ITEMS 4
 
 static struct {
-  char bytes[2048];
+  char bytes[8192];
   size_t length;
 } text;
 
@@ -95,6 +96,23 @@ static void add_polled(const struct pollfd *polled, size_t count) {
   add(!count ? "[]" : count > SHOWN_ITEMS ? ", ...]" : "]");
 }
 
+static void add_ready(const struct epoll_event *ready, size_t count) {
+  static const struct constant names[] = {CONSTANT(EPOLLIN),
+                                          CONSTANT(EPOLLOUT),
+                                          CONSTANT(EPOLLPRI),
+                                          CONSTANT(EPOLLERR),
+                                          CONSTANT(EPOLLHUP),
+                                          CONSTANT(EPOLLRDHUP),
+                                          {0}};
+  static const struct constants events = {.flags = names};
+  for (size_t i = 0; i < smaller(count, SHOWN_ITEMS); i++) {
+    add("%s{events=", i ? ", " : "[");
+    add_constants(ready[i].events, &events);
+    add(ready[i].data.u64 <= INT32_MAX ? ", data=%llu}" : ", data=%#llx}", (unsigned long long)ready[i].data.u64);
+  }
+  add(!count ? "[]" : count > SHOWN_ITEMS ? ", ...]" : "]");
+}
+
 static void add_struct(const struct kernel_call *call, const void *bytes, size_t size) {
   const struct stat *info = bytes;
   const struct timespec *time = bytes;
@@ -138,6 +156,9 @@ static bool add_contents(const struct kernel_call *call, int place, bool filled)
               spec.kind == ARGUMENT_SENT_MESSAGE ? SIZE_MAX : (size_t)call->result);
   else if (filled && spec.kind == ARGUMENT_READ && spec.size == 1)
     add_quoted(bytes, smaller(call->result, (unsigned)next), SHOWN_BYTES);
+  else if (filled && spec.kind == ARGUMENT_READ && call->spec.name &&
+           strncmp(call->spec.name, "epoll", strlen("epoll")) == 0)
+    add_ready(bytes, (size_t)call->result);
   else if (filled && spec.kind == ARGUMENT_MEASURED && next && call->number != SYS_getsockopt)
     add_address(bytes, smaller(*(const socklen_t *)to_pointer(next), call->room));
   else if (filled && spec.kind == ARGUMENT_POLLED)

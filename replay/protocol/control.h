@@ -74,6 +74,7 @@ enum run_flag {
   RUN_CALLS = 32,  /* send the calls of each turn that is logged, in CONTROL_CALL */
   RUN_UNCHECKED = 64, /* compare no digests */
   RUN_STACK = 128,    /* if the turn that is entered needs more than was recorded, answer with CONTROL_STACK */
+  RUN_TRACED = 256,   /* a debugger is attached, so each turn is to begin at the layout's `turn_run` */
 };
 
 enum difference_kind {
@@ -108,6 +109,8 @@ enum list_kind {
   LIST_MAILBOX = 1,
   LIST_PROMISES = 2,
   LIST_LAYOUT = 3,
+  LIST_STACKS = 4,    /* of a guest's threads, each in CONTROL_STACK */
+  LIST_VARIABLES = 5, /* those that the command describes, each in CONTROL_ITEMS */
 };
 
 enum search_flag {
@@ -122,6 +125,21 @@ enum condition_kind {
   CONDITION_WHERE = 2,   /* the comparison comes to hold */
   CONDITION_CHECK = 3,   /* the check comes to fail */
   CONDITION_VALUES = 4,  /* only inside an expression: the field's values */
+};
+
+/* A guest has no `inspect`, so its controller describes the global variables that are to be shown. */
+enum shape_kind {
+  SHAPE_SIGNED = 0,
+  SHAPE_UNSIGNED = 1,
+  SHAPE_BOOL = 2,
+  SHAPE_REAL = 3,
+  SHAPE_CHARS = 4,   /* an array of them */
+  SHAPE_STRING = 5,  /* a pointer to them */
+  SHAPE_ADDRESS = 6, /* a pointer that is not followed */
+  /* These have parts. */
+  SHAPE_POINTER = 7,
+  SHAPE_OBJECT = 8,
+  SHAPE_LIST = 9,
 };
 
 /* An expression is stored in prefix order. Those from OP_NOT on have an operand, and those from OP_AND on have two. */
@@ -192,6 +210,7 @@ enum story_event {
   STORY_HOLD = 4,     /* a step would have come now */
   STORY_OVERTAKE = 5, /* this turn comes of the step that it waits for */
   STORY_RELEASE = 6,  /* this turn comes of the held step itself */
+  STORY_SCHEDULE = 7, /* a guest's thread is held back, or gets its input in another order */
 };
 
 /* In the flags of a try and of a verdict, each bit from this one up stands for some of the sites of faults. A verdict

@@ -8,4 +8,8 @@
  * a signal's handler, only the frames below the signal count. */
 void tb__write_frames(struct writer *out);
 
+/* For a guest, whose code also runs inside handlers: all frames but Turnback's. If `fault` is not 0, they begin with
+ * the one that a fault at that address has interrupted. */
+void tb__write_guests_frames(struct writer *out, uintptr_t fault);
+
 #endif

@@ -7,6 +7,7 @@
 #include "core/run/turn.h"
 #include "replay/check/digests.h"
 #include "replay/inspect/describe.h"
+#include "replay/inspect/variables.h"
 #include "replay/protocol/answers.h"
 #include "replay/seal/guard.h"
 #include "replay/state/backlog.h"
@@ -282,7 +283,11 @@ static void list_layout(const struct serial *serial) {
   tb_show_uint(&items, "take_turn", (uintptr_t)tb__serial_take_turn);
   tb_show_uint(&items, "area", (uintptr_t)tb__area(0));
   tb_show_uint(&items, "trusted", (uintptr_t)tb__trusted_start);
-  tb_show_uint(&items, "handler", method ? (uintptr_t)tb__method_code(actor->class, method) : 0);
+  tb_show_uint(&items, "handler",
+               !method         ? 0
+               : serial->guest ? (uintptr_t)serial->guest->first_code(actor, serial->envelope)
+                               : (uintptr_t)tb__method_code(actor->class, method));
+  tb_show_uint(&items, "goes_on", serial->guest ? (uintptr_t)serial->guest->goes_on : 0);
   tb_show_uint(&items, "entry", getauxval(AT_ENTRY));
   tb_show_uint(&items, "headers", getauxval(AT_PHDR));
   tb_show_uint(&items, "header_count", getauxval(AT_PHNUM));
@@ -303,14 +308,31 @@ static void list_layout(const struct serial *serial) {
   end_items(&items);
 }
 
+static void list_stack(const struct serial *serial, struct actor *actor) {
+  if (!serial->guest)
+    return;
+  struct writer *out = tb__answer_begin(CONTROL_STACK);
+  tb__write_number(out, actor_id(actor));
+  tb__write_text(out, actor_name(actor));
+  serial->guest->write_stack(out, actor);
+  tb__answer_queue();
+}
+
 void tb__send_list(struct serial *serial, struct reader *fields) {
-  static void (*const visits[])(const struct serial *, struct actor *) = {
-      [LIST_ACTORS] = list_actor, [LIST_MAILBOX] = list_mailbox, [LIST_PROMISES] = gather_promises};
+  static void (*const visits[])(const struct serial *, struct actor *) = {[LIST_ACTORS] = list_actor,
+                                                                          [LIST_MAILBOX] = list_mailbox,
+                                                                          [LIST_PROMISES] = gather_promises,
+                                                                          [LIST_STACKS] = list_stack};
   uint64_t kind = tb__read_number(fields);
   wanted = tb__filter_read(fields);
   if (kind == LIST_LAYOUT)
     list_layout(serial);
-  if (kind >= COUNT(visits))
+  while (kind == LIST_VARIABLES && fields->at < fields->end) {
+    tb_inspector items = begin_items();
+    tb__variable_show(fields, &items);
+    end_items(&items);
+  }
+  if (kind >= COUNT(visits) || !visits[kind])
     return;
   size_t count;
   AUTO_FREE struct actor **actors = tb__actors_by_id(is_wanted, &count);

@@ -1,10 +1,12 @@
 #include "replay/run/moves.h"
 
+#include "core/message/flood.h"
 #include "replay/check/digests.h"
 #include "replay/inspect/describe.h"
 #include "replay/protocol/answers.h"
 #include "replay/protocol/frames.h"
 #include "replay/run/hang.h"
+#include "replay/run/hurry.h"
 #include "replay/run/scouting.h"
 #include "replay/seal/fork.h"
 #include "replay/seal/guard.h"
@@ -59,7 +61,8 @@ static void attempt_unfinished_turn(struct serial *serial) {
     serial->halt(FAIL(STATUS_MACHINE, "cannot fork to try turn %" PRIu64 ": %m", serial->turn));
   if (child == 0) {
     prctl(PR_SET_PDEATHSIG, SIGKILL);
-    setvbuf(stdout, NULL, _IONBF, 0);
+    if (!tb__runtime.is_guest)
+      setvbuf(stdout, NULL, _IONBF, 0);
     tb__answers_send_at_once();
     tb__serial_enter(serial);
     serial->status_page->attempt = ATTEMPT_ENDED;
@@ -117,19 +120,25 @@ static void tell_of_turn(struct serial *serial, struct run *run) {
   }
 }
 
+/* A thread may take its name in any turn, so its first under that name need not be its first. */
+static bool is_sought_turn(const struct serial *serial, const struct run *run) {
+  return (serial->actor->turns + 1 == run->actor_turn || (serial->guest && run->actor_turn == 1)) &&
+         tb__filter_passes(run->actor, serial->actor);
+}
+
 static void run_turns(struct serial *serial, struct run *run) {
   bool tells = run->flags & (RUN_LOG | RUN_CAUSES) || run->pick;
-  bool hurries = !tells && !run->actor_turn;
+  bool hurries = !tells && !run->actor_turn && !(run->flags & RUN_TRACED);
   while (serial->turn < run->target && serial->turn <= serial->last_turn) {
     tb__serial_prepare(serial);
-    if (UNLIKELY(serial->actor->turns + 1 == run->actor_turn) && tb__filter_passes(run->actor, serial->actor))
+    if (UNLIKELY(run->actor_turn) && is_sought_turn(serial, run))
       return;
     if (UNLIKELY(tells))
       tell_of_turn(serial, run);
     if (LIKELY(!serial->recorded.unfinished) || serial->turn == run->enter) {
       (LIKELY(!serial->recorded.unfinished) ? tb__serial_run : tb__serial_enter)(serial);
       if (hurries && serial->foresight.worker)
-        tb__serial_hurry(serial, run->target);
+        tb__hurry(serial, run->target);
       continue;
     }
     if (run->flags & RUN_ATTEMPT || serial->logs_next)
@@ -149,11 +158,14 @@ void tb__move(struct serial *serial, struct reader *fields, const int outputs[2]
   run.pick = tb__read_number(fields);
   run.picks = *fields;
   serial->tells_last_stack = run.flags & RUN_STACK;
+  serial->tells_of_crash = run.flags & RUN_CRASH;
   if (run.flags & RUN_CRASH)
     tb__guard_install(serial->status_page, tell_of_crash);
   tb__show_output(run.flags & RUN_OUTPUT ? outputs : NULL);
   tb__digests_enable(!(run.flags & RUN_UNCHECKED));
+  tb__floods_pack(true);
   run_turns(serial, &run);
+  tb__floods_pack(false);
   serial->logs_next = false;
   if (run.flags & RUN_CALLS) /* those that are suspended have more to show */
     tb__serial_finish_turns_before(serial, serial->turn);

@@ -2,6 +2,7 @@
 
 #include "replay/check/digests.h"
 #include "replay/condition/expression.h"
+#include "replay/inspect/variables.h"
 #include "replay/seal/guard.h"
 #include "replay/state/table.h"
 
@@ -26,6 +27,7 @@ static struct {
   struct watched_expression *expressions;
   size_t count;
   uint64_t last_actor;
+  const struct actor *variables; /* of a guest, which any turn may change; or NULL */
   struct table *memories;
   struct actor **spawned; /* of the turn under way */
   size_t spawned_count;
@@ -141,20 +143,26 @@ static void note_spawn(struct actor *actor) {
   *APPEND(search.spawned, search.spawned_count) = actor;
 }
 
-static void after_handler(struct worker *worker, const struct actor *actor) {
-  search.turn = ((const struct replay_thread *)worker->hook_state)->turn;
-  search.last_actor = actor_id(actor);
-  update_members(actor, worker->stopping);
+static void look_after_turn(const struct actor *actor, bool stops) {
+  update_members(actor, stops);
   for (size_t i = 0; i < search.count && search.memories; i++) {
     void **slot = table_slot(search.memories, (struct table_key){actor_id(actor), i}, key_of);
     struct memory *memory = *slot;
     if (memory)
       look_again(memory, actor);
-    if (memory && worker->stopping) {
+    if (memory && stops) {
       tb__table_remove(&search.memories, slot, key_of);
       free(memory);
     }
   }
+}
+
+static void after_handler(struct worker *worker, const struct actor *actor) {
+  search.turn = ((const struct replay_thread *)worker->hook_state)->turn;
+  search.last_actor = actor_id(actor);
+  look_after_turn(actor, worker->stopping);
+  if (search.variables)
+    look_after_turn(search.variables, false);
   for (size_t i = 0; i < search.spawned_count; i++)
     meet(search.spawned[i]);
   search.spawned_count = 0;
@@ -213,6 +221,8 @@ void tb__search(struct serial *serial, struct reader *fields) {
   EACH_ACTOR(actor) {
     meet(actor);
   }
+  if (serial->guest)
+    meet(search.variables = tb__variables_as_actor(*fields));
   judge_expressions();
   for (search.begun = true; serial->turn < target && goes_on(); judge_expressions()) {
     tb__serial_prepare(serial);

@@ -67,6 +67,8 @@ static struct envelope *external_envelope(struct serial *serial, const struct en
                                              : NULL;
   if (envelope)
     envelope_address(envelope, actor_ref(serial->actor, 0));
+  if (envelope && serial->guest)
+    serial->guest->name_turn(envelope);
   return envelope;
 }
 
@@ -232,15 +234,6 @@ void tb__serial_run(struct serial *serial) {
   move_to(serial, serial->turn + 1);
   if (UNLIKELY(serial->turn == merge_end(&serial->merge)))
     end_segment(serial);
-}
-
-void tb__serial_hurry(struct serial *serial, uint64_t target) {
-  uint64_t count = target - smaller(serial->turn, target);
-  if (!serial->foresight.worker || !serial->foresight.is_in_block || serial->suspended || serial->envelope)
-    return;
-  serial_must(serial, tb__merge_take_bare(&serial->merge, &count));
-  if (count)
-    tb__replay_thread_run_bare(serial, count);
 }
 
 void tb__serial_enter(struct serial *serial) {

@@ -31,9 +31,6 @@ void tb__serial_skip(struct serial *serial);
 /* The first of those goes through here, so that a debugger can stop where each begins. */
 void tb__serial_take_turn(struct serial *serial);
 
-/* After a turn has run: runs those before the target that follow with no entries of their own, in a quicker way. */
-void tb__serial_hurry(struct serial *serial, uint64_t target);
-
 /* Runs it though it is unfinished. */
 void tb__serial_enter(struct serial *serial);
 

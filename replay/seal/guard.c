@@ -2,6 +2,7 @@
 
 #include "core/outside/own_calls.h"
 #include "core/outside/watch.h"
+#include "core/sched/worker.h"
 #include "replay/seal/fork.h"
 #include "replay/seal/seal.h"
 
@@ -86,7 +87,7 @@ void tb__guard_install(struct status_page *status_page, void (*crashed)(int wait
   guard.status_page = status_page;
   guard.crashed = crashed;
   guard.stuck_count = 0;
-  if (installed)
+  if (installed || tb__runtime.is_guest) /* which has no hooks to guard, and whose handlers must stay */
     return;
   for (size_t i = 0; i < COUNT(fatal_signals); i++)
     catch_signal(fatal_signals[i]);

@@ -1,5 +1,6 @@
 #include "replay/state/backlog.h"
 
+#include "core/message/flood.h"
 #include "replay/state/table.h"
 
 /* The table holds the newest envelope of each key. Those of one key form a ring, so its `next` is the oldest. */
@@ -29,7 +30,7 @@ static struct envelope *take(struct table **backlog, struct table_key key) {
 struct envelope *tb__backlog_match(struct actor *actor, uint64_t sender, uint64_t ordinal) {
   struct table *backlog = actor->hook_state;
   struct envelope *envelope = backlog ? take(&backlog, (struct table_key){sender, ordinal}) : NULL;
-  while (!envelope && (envelope = mailbox_take(&actor->mailbox))) {
+  while (!envelope && (envelope = tb__mailbox_take_one(&actor->mailbox))) {
     struct table_key key = key_of(envelope);
     if (key.first != sender || key.second != ordinal) {
       put(&backlog, envelope);

@@ -18,7 +18,8 @@ static inline struct envelope *backlog_match(struct actor *actor, uint64_t sende
   const struct envelope *first = actor->hook_state ? NULL : mailbox_first(&actor->mailbox);
   bool is_it =
       first && first->sender == sender && (envelope_has_route(first) ? envelope_route(first)->ordinal : 0) == ordinal;
-  return LIKELY(is_it) ? mailbox_take(&actor->mailbox) : tb__backlog_match(actor, sender, ordinal);
+  return LIKELY(is_it && !first->has_ticket) ? mailbox_take(&actor->mailbox)
+                                             : tb__backlog_match(actor, sender, ordinal);
 }
 
 #endif

@@ -62,30 +62,42 @@ void tb__foresee(struct serial *serial) {
   const struct mark *last = &serial->merge.summary.last;
   if (serial->recorded.unfinished && last->has_hash && foresight->is_in_block)
     compare_hash(serial, worker, last->hash, serial->turn - 1);
-  struct actor *actor = foreseen_actor(serial);
+  struct actor *actor = foresight->actor;
+  if (UNLIKELY(!actor || !mailbox_first(&actor->mailbox)))
+    tb__foresight_lacks_actor(serial);
   const struct envelope *envelope = actor->mailbox.head;
   unsigned method = method_for(serial->worker, actor->class, envelope->message);
   foresight->message = envelope_has_route(envelope) ? promise_message_entry(actor, envelope, method)
                                                     : (struct entry){ENTRY_MESSAGE, method, .sender = envelope->sender};
   serial->recorded.actor = actor_id(actor);
   serial->recorded.message = &foresight->message;
-  if (foresight->is_in_block)
-    return;
-  foresight->is_in_block = true;
-  foresight->block_turn = serial->turn;
-  foresight->block_actor = actor_id(actor);
+  foresight_enter_block(serial, actor);
 }
 
-void tb__foresight_turn_ended(struct replay_thread *thread) {
+void tb__foresight_check_block(struct replay_thread *thread) {
   struct serial *serial = thread->serial;
-  struct foresight *foresight = &serial->foresight;
   struct entry hash;
-  if (foresight->worker)
-    foresight_choose_next(foresight);
   serial_must(serial, tb__merge_take_hash(&serial->merge, &hash));
   if (hash.kind != ENTRY_HASH || serial->foresee)
     return;
   compare_hash(serial, thread->worker, hash.checksum, thread->turn);
   thread->worker->turns_hash = 0;
-  foresight->is_in_block = false;
+  serial->foresight.is_in_block = false;
+}
+
+static void choose_next(struct foresight *foresight) {
+  struct worker *worker = foresight->worker;
+  if (mailbox_first(&foresight->actor->mailbox)) {
+    if (++foresight->turns_in_a_row < BATCH_TURNS)
+      return;
+    run_queue_push(&worker->queue, foresight->actor);
+  }
+  foresight->turns_in_a_row = 0;
+  worker->unqueued = foresight->actor = run_queue_take_unshared(&worker->queue);
+}
+
+void tb__foresight_turn_ended(struct replay_thread *thread) {
+  if (thread->serial->foresight.worker)
+    choose_next(&thread->serial->foresight);
+  tb__foresight_check_block(thread);
 }

@@ -14,24 +14,17 @@ void tb__foresight_stop(struct serial *serial);
 /* After one that is. It compares the hash, if the trace has one there. */
 void tb__foresight_turn_ended(struct replay_thread *thread);
 
-/* The parts of those for a turn that has no entry at all: its actor, and the choice of the next one. */
+/* Parts of those, for replay/run/hurry.c. */
 _Noreturn void tb__foresight_lacks_actor(const struct serial *serial);
+void tb__foresight_check_block(struct replay_thread *thread);
 
-static inline struct actor *foreseen_actor(const struct serial *serial) {
-  if (UNLIKELY(!serial->foresight.actor || !mailbox_first(&serial->foresight.actor->mailbox)))
-    tb__foresight_lacks_actor(serial);
-  return serial->foresight.actor;
-}
-
-static inline void foresight_choose_next(struct foresight *foresight) {
-  struct worker *worker = foresight->worker;
-  if (mailbox_first(&foresight->actor->mailbox)) {
-    if (++foresight->turns_in_a_row < BATCH_TURNS)
-      return;
-    run_queue_push(&worker->queue, foresight->actor);
-  }
-  foresight->turns_in_a_row = 0;
-  worker->unqueued = foresight->actor = run_queue_take_unshared(&worker->queue);
+static inline void foresight_enter_block(struct serial *serial, const struct actor *actor) {
+  struct foresight *foresight = &serial->foresight;
+  if (foresight->is_in_block)
+    return;
+  foresight->is_in_block = true;
+  foresight->block_turn = serial->turn;
+  foresight->block_actor = actor_id(actor);
 }
 
 #endif

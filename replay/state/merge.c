@@ -3,6 +3,8 @@
 /* Above every stamp. */
 #define UNFINISHED_KEY (UINT64_MAX - WORKERS_MAX)
 
+#define SIMPLE_STEPS_MAX 8
+
 /* A window on one stream. ENTRY_MAX bytes can always be read at `at`, though not all may be the stream's. */
 struct window {
   uint8_t *bytes;
@@ -253,9 +255,23 @@ enum status tb__merge_take_hash(struct merge *merge, struct entry *hash) {
   return cursor->repeats || next_kind(cursor) != ENTRY_HASH ? STATUS_OK : take_entry(merge, cursor, hash);
 }
 
-enum status tb__merge_take_bare(struct merge *merge, uint64_t *count) {
+/* Whether the entries of the last turn of a run are no more than a few spawns and calls. */
+static bool has_only_simple_steps(const struct cursor *cursor) {
+  const struct window *window = &cursor->windows[STREAM_ENTRIES];
+  struct entry_context context = cursor->context;
+  const uint8_t *at = window->at;
+  for (unsigned i = 0; i < SIMPLE_STEPS_MAX && at && at < window->end; i++) {
+    enum entry_kind kind = entry_kind_at(at);
+    if (kind != ENTRY_CALL && kind != ENTRY_SPAWN)
+      return !is_step(kind) && kind != ENTRY_CHECKSUM;
+    at = entry_decode(at, &context, &(struct entry){0});
+  }
+  return false;
+}
+
+enum status tb__merge_take_simple(struct merge *merge, uint64_t *count) {
   struct cursor *cursor = merge->current;
-  if (!cursor || !cursor->turns_left) {
+  if (!cursor || cursor->turns_left <= 1 || !*count) {
     *count = 0;
     return STATUS_OK;
   }
@@ -264,11 +280,13 @@ enum status tb__merge_take_bare(struct merge *merge, uint64_t *count) {
     if (!(cursor->repeats = cursor->message.count))
       return nonsense(merge);
   }
-  *count = smaller(*count, larger(smaller(cursor->repeats, cursor->turns_left), 1) - 1);
+  enum entry_kind after = next_kind(cursor);
+  bool takes_last = after == ENTRY_HASH || (cursor->repeats == 1 && has_only_simple_steps(cursor));
+  *count = smaller(smaller(*count, cursor->turns_left - 1), cursor->repeats - (cursor->repeats && !takes_last));
   cursor->repeats -= *count;
   cursor->turns_left -= *count;
   cursor->stamp += *count;
-  merge->bare_sent = ANY_SENT;
+  merge->bare_sent = !cursor->repeats && is_step(after) ? UINT64_MAX : ANY_SENT;
   return STATUS_OK;
 }
 

@@ -76,8 +76,9 @@ static inline bool merge_ends_as_before(const struct merge *merge, uint64_t sent
 /* After a foreseen turn has been read to its end. Gives ENTRY_NONE unless its block ends there. */
 enum status tb__merge_take_hash(struct merge *merge, struct entry *hash);
 
-/* After that: takes as many of the next turns, up to `*count`, as are foreseen and have no entries of their own. */
-enum status tb__merge_take_bare(struct merge *merge, uint64_t *count);
+/* After that: takes up to `*count` of the next turns, if they are foreseen and cannot have to wait for another. Either
+ * it takes one, or none of them has entries of its own. It leaves a worker's last turn in the segment. */
+enum status tb__merge_take_simple(struct merge *merge, uint64_t *count);
 
 /* Takes outside data for the turn in hand. */
 enum status tb__merge_data(struct merge *merge, void *bytes, size_t size);

@@ -96,37 +96,6 @@ void tb__replay_thread_begin(struct replay_thread *thread) {
     tb__keep_handler_frames(thread);
 }
 
-void tb__replay_thread_run_bare(struct serial *serial, uint64_t count) {
-  struct foresight *foresight = &serial->foresight;
-  struct worker *worker = foresight->worker;
-  struct replay_thread *thread = &serial->threads[worker->index];
-  struct status_page *status_page = serial->status_page;
-  thread->state = THREAD_RUNNING;
-  for (uint64_t turn = serial->turn, end = turn + count; turn < end; serial->turn = ++turn) {
-    struct actor *actor = foreseen_actor(serial);
-    struct envelope *envelope = thread->envelope = actor->mailbox.head;
-    mailbox_take(&actor->mailbox);
-    atomic_store_explicit(&status_page->turn, turn, memory_order_relaxed);
-    atomic_store_explicit(&status_page->running, turn, memory_order_relaxed);
-    if (thread->recorded.actor != actor_id(actor)) {
-      thread->recorded.actor = actor_id(actor);
-      tb__serial_show_actor(serial, thread->actor = actor);
-    }
-    thread->turn = turn;
-    thread->stamp++;
-    worker->stamp = REPLAYED_STAMP | turn;
-    actor->unchecked = actor->unchecked ? actor->unchecked : turn;
-    if (UNLIKELY(!run_in_context(thread, actor, envelope)))
-      tb__diverge_thread(thread, "expected the turn to end, but it waits for a lock");
-    envelope_free(worker, envelope);
-    foresight_choose_next(foresight);
-  }
-  thread->state = THREAD_IDLE;
-  serial->progress += count;
-  serial->actor = thread->actor;
-  atomic_store_explicit(&status_page->turn, serial->turn, memory_order_relaxed);
-}
-
 void tb__replay_thread_run_free(struct serial *serial, struct actor *actor, struct envelope *envelope) {
   struct replay_thread *thread = serial->threads;
   thread->actor = actor;

@@ -15,9 +15,6 @@ void tb__replay_threads_open(struct serial *serial, bool from_exec);
 void tb__replay_thread_begin(struct replay_thread *thread);
 void tb__replay_thread_resume(struct replay_thread *thread);
 
-/* Runs so many foreseen turns that have no entries, after one that has just ended. */
-void tb__replay_thread_run_bare(struct serial *serial, uint64_t count);
-
 /* The same as the first, for a turn that is not in the trace, which cannot be suspended. */
 void tb__replay_thread_run_free(struct serial *serial, struct actor *actor, struct envelope *envelope);
 

@@ -73,11 +73,24 @@ struct foresight {
   struct entry message;             /* of the prepared turn */
 };
 
+/* What differs for a guest, whose actors are threads. */
+struct guest_hooks {
+  void (*opened)(void);                               /* once the engine has installed its handlers of signals */
+  void (*name_turn)(const struct envelope *envelope); /* gives its message the name of what has woken the thread */
+  const void *(*first_code)(const struct actor *actor, const struct envelope *envelope); /* of the turn; or NULL */
+  void (*write_stack)(struct writer *out, const struct actor *actor); /* the call that it is in, and its frames */
+  const void *goes_on; /* the code that lets a thread go on, after each call */
+  /* Free runs: the first is called in the engine, and the second in the fork for each. */
+  void (*begin_runs)(struct serial *serial, uint64_t turns, int64_t monotonic, int64_t wall);
+  void (*run_free)(void) __attribute__((noreturn));
+};
+
 struct serial {
   /* Must not return. STATUS_OK means that an unfinished turn needs more than was recorded; otherwise see tb__failure.
    */
   void (*halt)(enum status status) __attribute__((noreturn));
   struct status_page *status_page;
+  const struct guest_hooks *guest;           /* NULL for a program of actors */
   void (*spawned)(struct actor *actor);      /* may be NULL */
   bool (*fetch)(const struct entry *wanted); /* may be NULL. Delivers more of what is held back; false if nothing is. */
   void (*turn_ended)(struct replay_thread *thread); /* may be NULL */
@@ -92,6 +105,7 @@ struct serial {
   uint64_t branch_turn;  /* from here on, the turns are those of a free run, which has no digests; or UINT64_MAX */
   bool wants_frames;     /* in the report of a divergence */
   bool tells_last_stack; /* of an unfinished turn, when that needs more than was recorded */
+  bool tells_of_crash;   /* a guest is to answer with CONTROL_CRASHED */
   uint64_t all_checked;  /* the latest position at which every actor was known to be right */
   bool addresses_moved;  /* something has gone otherwise than recorded that may have moved addresses */
   bool logs_next;        /* the calls of the prepared turn are to be sent */
@@ -112,7 +126,16 @@ static inline void serial_must(const struct serial *serial, enum status status) 
     serial->halt(status);
 }
 
-/* Names it in the status page, as the one whose code is running. */
+/* These two name it in the status page, as the one whose code is running. Most names are short, and for those a call to
+ * the C library would cost a tenth of the turn. To read past the end of one is safe within its page. */
+static inline __attribute__((no_sanitize("address", "thread"))) void status_page_show(struct status_page *status_page,
+                                                                                      const struct actor *actor) {
+  const char *name = actor_name(actor);
+  atomic_store_explicit(&status_page->actor, actor_id(actor), memory_order_relaxed);
+  if (UNLIKELY((uintptr_t)name % PAGE_BYTES > PAGE_BYTES - SHORT_TEXT_BYTES) ||
+      UNLIKELY(!copy_short_text(status_page->actor_name, name)))
+    memccpy(status_page->actor_name, name, 0, ACTOR_NAME_MAX);
+}
 void tb__serial_show_actor(struct serial *serial, const struct actor *actor);
 
 /* The live actor with that id, or NULL. */

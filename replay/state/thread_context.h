@@ -23,15 +23,24 @@ void tb__thread_context_close(struct serial *serial);
 
 bool tb__start_in_context(struct replay_thread *thread, struct actor *actor, struct envelope *envelope);
 
-/* These two return true if the turn has ended, and false if it is suspended. */
-static inline bool run_in_context(struct replay_thread *thread, struct actor *actor, struct envelope *envelope) {
-  if (UNLIKELY(tb__thread_context.thread != thread || tb__thread_context.needs_care))
-    return tb__start_in_context(thread, actor, envelope);
+/* Whether the next of these will do for it. */
+static inline bool is_in_context(const struct replay_thread *thread) {
+  return tb__thread_context.thread == thread && !tb__thread_context.needs_care;
+}
+
+/* These three return true if the turn has ended, and false if it is suspended. The function gets the worker, and the
+ * two arguments. */
+static inline bool call_in_context(struct replay_thread *thread, void (*function)(void), void *second, void *third) {
   *tb__thread_context.error = thread->error;
-  bool ended = tb__coroutine_start(thread->worker, actor, envelope, (void (*)(void))tb__turn_run, &thread->coroutine,
-                                   thread->worker->stack.high);
+  bool ended =
+      tb__coroutine_start(thread->worker, second, third, function, &thread->coroutine, thread->worker->stack.high);
   thread->error = *tb__thread_context.error;
   return ended;
+}
+
+static inline bool run_in_context(struct replay_thread *thread, struct actor *actor, struct envelope *envelope) {
+  return LIKELY(is_in_context(thread)) ? call_in_context(thread, (void (*)(void))tb__turn_run, actor, envelope)
+                                       : tb__start_in_context(thread, actor, envelope);
 }
 
 bool tb__resume_context(struct replay_thread *thread);

@@ -97,7 +97,10 @@ static enum status capture_into(struct capture *capture, struct page_writer *pag
   if (pages->error)
     return FAIL(STATUS_MACHINE, "cannot write its pages: %s", strerror(pages->error));
   const struct snapshot_parts parts = {document, pages->list};
-  TRY(tb__explain(try_out(capture, &parts), "it was dumped, but does not restore"));
+  if (capture->snapshot.is_untried)
+    json_object_set_new(document, "untried", json_true());
+  else
+    TRY(tb__explain(try_out(capture, &parts), "it was dumped, but does not restore"));
   return publish(capture, &parts, pages->added);
 }
 

@@ -1,5 +1,5 @@
-/* Makes a stored snapshot of a clone: dumps it into the page store, restores it once, and only then gives it its name.
- */
+/* Makes a stored snapshot of a clone: dumps it into the page store, restores it once unless it is to stay untried, and
+ * only then gives it its name. */
 #ifndef SNAPSHOT_IMAGE_CAPTURE_H
 #define SNAPSHOT_IMAGE_CAPTURE_H
 

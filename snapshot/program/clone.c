@@ -15,6 +15,7 @@
 #include <stdio_ext.h>
 #include <stdlib.h>
 
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
@@ -22,6 +23,7 @@
 #include <unistd.h>
 
 #define HELPER_STACK_BYTES ((size_t)64 << 10)
+#define DECOY_ADDRESS 0x100000 /* above any vm.mmap_min_addr in use, and below any program */
 
 /* How control has come back to tb__clone. */
 enum {
@@ -35,6 +37,7 @@ struct forking {
   struct clone_order order;
   char name[16];
   struct rlimit stack_limit;
+  void *decoy;
 };
 
 static void need(bool worked) {
@@ -75,6 +78,13 @@ static int wait_for_restore(void) {
   return controller;
 }
 
+/* CRIU patches the lowest code in a process, to have it make calls. It does so once more after it has handed that page
+ * to a pipe, from which the recorder may read it only then. So the lowest code is a page that no one needs. */
+static void *map_decoy(void) {
+  return mmap(to_pointer(DECOY_ADDRESS), PAGE_BYTES, PROT_READ | PROT_EXEC,
+              MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0);
+}
+
 /* Returns only once CRIU has restored it. The loader comes back by way of the resume point instead. */
 static int be_clone(struct forking *forking) {
   const struct clone_order *order = &forking->order;
@@ -85,7 +95,7 @@ static int be_clone(struct forking *forking) {
   tb__tracing.buffers = NULL; /* no fork has them */
   tb__libc_after_clone();
   need(setsid() >= 0);
-  if (order->purpose != CLONE_AT_START)
+  if (order->purpose != CLONE_AT_START && !tb__runtime.is_guest)
     drop_output_buffers();
   prctl(PR_SET_DUMPABLE, 1); /* a program that has dropped its privileges is not, and may not read its own /proc */
   need(tb__unbind_memory());
@@ -96,6 +106,7 @@ static int be_clone(struct forking *forking) {
   if (order->for_criu) {
     need(unshare(CLONE_NEWUSER) == 0); /* in which CRIU needs no privilege */
     need(tb__unbind_program());
+    forking->decoy = map_decoy();
     prctl(PR_SET_DUMPABLE, 1);
   }
   need(join_new_parent(forking->clone.helper, order->new_parent) || !order->for_criu);
@@ -133,7 +144,7 @@ struct clone tb__clone(struct clone_order order) {
   sigset_t all, usual;
   sigfillset(&all);
   pthread_sigmask(SIG_SETMASK, &all, &usual);
-  forking = (struct forking){.clone = {.pid = -ECHILD, .controller = -1}, order};
+  forking = (struct forking){.clone = {.pid = -ECHILD, .controller = -1}, order, .decoy = MAP_FAILED};
   switch (_setjmp(forking.in_clone)) {
   case FORKED:
     forking.clone.controller = be_clone(&forking);
@@ -146,6 +157,8 @@ struct clone tb__clone(struct clone_order order) {
   }
   if (forking.clone.controller >= 0) {
     prctl(PR_SET_NAME, forking.name);
+    if (forking.decoy != MAP_FAILED)
+      munmap(forking.decoy, PAGE_BYTES);
     tb__use_stack_limit(forking.stack_limit.rlim_cur);
     need(tb__shadow_regrow());
   }

@@ -45,6 +45,7 @@ static void take_detail(struct mapping *mapping, const char *line) {
     return;
   /* The C library's own may be wiped at any time ("dp"), so it expects that. */
   mapping->wiped = strstr(line, " wf") && !strstr(line, " dp");
+  mapping->unforked = strstr(line, " dc");
   mapping->grows_down = strstr(line, " gd");
   mapping->wants_huge = strstr(line, " hg");
 }

@@ -25,6 +25,7 @@ struct mapping {
 
   /* These are known only with the flags. */
   bool wiped;         /* a fork gets zeros in its place */
+  bool unforked;      /* a fork gets nothing */
   bool grows_down;    /* as the main thread's stack does */
   bool wants_huge;    /* MADV_HUGEPAGE */
   bool has_own_pages; /* some are neither zeros that were never touched, nor as its file has them */

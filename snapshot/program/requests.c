@@ -49,15 +49,8 @@ static struct clone clone_with_digest(enum digest_time time, enum clone_purpose 
   return clone;
 }
 
-/* Returns as tb__serve_snapshots does. */
-static int cut(enum clone_purpose purpose, int64_t timeout) {
-  if (!tb__has_filter())
-    tb__regions_rejoin();
-  int64_t start = tb__clock(CLOCK_MONOTONIC);
-  if (!tb__safepoint_begin(timeout)) {
-    tb__tracing_tell(NOTE_BUSY, 0, 0);
-    return -1;
-  }
+/* No turn may run from `start` until `go_on` is called. Returns as tb__serve_snapshots does. */
+static int cut_now(enum clone_purpose purpose, int64_t start, void (*go_on)(void)) {
   tb__sources_hold();
   tb__tracing_cut();
   struct clone clone = clone_with_digest(DIGEST_AT_CUT, purpose);
@@ -65,9 +58,20 @@ static int cut(enum clone_purpose purpose, int64_t timeout) {
     return clone.controller;
   tb__sources_release();
   int64_t pause = tb__clock(CLOCK_MONOTONIC) - start;
-  tb__safepoint_end();
+  if (go_on)
+    go_on();
   tb__clone_hand_over(&clone);
   tb__tracing_tell(purpose == CLONE_FOR_DIGEST ? NOTE_DIGESTED : NOTE_CLONED, clone.pid, pause);
+  return -1;
+}
+
+static int cut(enum clone_purpose purpose, int64_t timeout) {
+  if (!tb__has_filter())
+    tb__regions_rejoin();
+  int64_t start = tb__clock(CLOCK_MONOTONIC);
+  if (tb__safepoint_begin(timeout))
+    return cut_now(purpose, start, tb__safepoint_end);
+  tb__tracing_tell(NOTE_BUSY, 0, 0);
   return -1;
 }
 
@@ -91,6 +95,30 @@ int tb__serve_snapshots(bool parked) {
     else
       controller = cut(request == REQUEST_SNAPSHOT ? CLONE_FOR_SNAPSHOT : CLONE_FOR_DIGEST, buffers->timeout);
   }
+  return controller;
+}
+
+int tb__snapshot_before_turns(void) {
+  int controller = tb__snapshots_start() ? cut_now(CLONE_AT_START, tb__clock(CLOCK_MONOTONIC), NULL) : -1;
+  if (controller < 0)
+    tb__request_answered(tb__tracing.buffers);
+  return controller;
+}
+
+int tb__answer_between_turns(bool is_busy) {
+  enum request request = tb__request_try_take(tb__tracing.buffers);
+  int controller = -1;
+  if (request == REQUEST_NONE || request == REQUEST_END || !tb__tracing_tell(NOTE_LOOK, 0, 0))
+    return -1;
+  if (is_busy)
+    tb__tracing_tell(NOTE_BUSY, 0, 0);
+  else if (request == REQUEST_SNAPSHOT && obstacle())
+    tb__tracing_tell(NOTE_CLONED, obstacle(), 0);
+  else
+    controller =
+        cut_now(request == REQUEST_SNAPSHOT ? CLONE_FOR_SNAPSHOT : CLONE_FOR_DIGEST, tb__clock(CLOCK_MONOTONIC), NULL);
+  if (controller < 0)
+    tb__request_answered(tb__tracing.buffers);
   return controller;
 }
 

@@ -71,6 +71,12 @@ static char *copy_made_for(const struct mapping *mapping) {
   return covers ? (char *)known->copy + offset : NULL;
 }
 
+/* The file may have been emptied too. */
+static bool keep_deleted(const struct mapping *mapping) {
+  char *copy = copy_of(mapping->start, mapping->size);
+  return !copy && errno == EFAULT && mapping->protection & PROT_READ ? blank_out(mapping) : replace(mapping, copy);
+}
+
 /* A guard page shows as one that has been swapped out, but cannot be read. */
 static bool protect_if_guard(void *unused, char *page, uint64_t entry) {
   (void)unused;
@@ -101,7 +107,7 @@ bool tb__unbind_memory(void) {
              (mapping.deleted && !mapping.protection) || mapping.wiped)
       going = blank_out(&mapping);
     else if (mapping.deleted)
-      going = replace(&mapping, copy_of(mapping.start, mapping.size));
+      going = keep_deleted(&mapping);
     else
       going = protect_guards(page_map, &mapping);
   tb__mappings_close(&mappings);

@@ -8,6 +8,7 @@
 #include <sys/socket.h>
 
 void introduction_add(struct introduction *introduction, const struct note *note) {
+  introduction->is_guest |= strcmp(basename(note->text), GUEST_LIBRARY_NAME) == 0;
   if (note->value)
     introduction->loader = (int)json_array_size(introduction->libraries);
   json_array_append_new(introduction->libraries, bytes_to_json(note->text));
@@ -54,6 +55,9 @@ enum status admit(struct run *run, struct buffers *buffers, struct introduction 
     return FAIL(STATUS_MACHINE,
                 "the program's Turnback library needs a limit on file size (ulimit -f) of at least %zuM",
                 tb__buffers_file_size() >> 20);
+  if (introduction->is_guest && !run->retention->space->expects_snapshots)
+    return FAIL(STATUS_MACHINE, GUEST_NEEDS_SNAPSHOTS);
+  run->is_guest = introduction->is_guest;
   run->format = introduction->format = (unsigned)hello->value;
   introduction->program = hello->pid;
   introduction->features = hello->text;

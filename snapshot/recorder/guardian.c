@@ -4,6 +4,7 @@
 #include "snapshot/recorder/admission.h"
 #include "snapshot/recorder/recorded_process.h"
 #include "snapshot/recorder/recorder.h"
+#include "snapshot/recorder/workplace.h"
 #include "snapshot/store/folder.h"
 #include "snapshot/system/limits.h"
 #include "tracer/format/files.h"
@@ -97,12 +98,29 @@ static void end_clones(void) {
   }
 }
 
+/* A guardian that has taken over knows too little of the run for that. */
+static void start_anew(struct guardian *guardian) {
+  struct run *run = guardian->run;
+  bool can = guardian->signals >= 0 && workplace_clear(run, guardian->buffers) == STATUS_OK;
+  end_clones();
+  answer_hello(run, can);
+  if (!can)
+    return;
+  json_array_clear(guardian->introduction.libraries);
+  guardian->introduction = (struct introduction){.libraries = guardian->introduction.libraries, .loader = -1};
+  guardian->process = (struct recorded_process){.started = run->program, .handle = -1};
+  guardian->admitted = false;
+  guardian->starts = 0;
+}
+
 /* The stall has workers stop recording rather than wait for room. A library of format 1 does not show whether it still
  * owes the last recorder an answer, so no other can take over from that one. */
 static void note_recorders_end(struct guardian *guardian) {
   struct run *run = guardian->run;
   tb__close_at(&run->lifeline[0]);
-  if (run->state->finished)
+  if (atomic_exchange(&run->state->starts_anew, false))
+    start_anew(guardian);
+  if (run->state->finished || !guardian->admitted)
     return;
   guardian->buffers->stalls++;
   if (run->format == 1)
@@ -218,7 +236,15 @@ static void guard(struct guardian *guardian) {
 struct inheritance {
   int socket, buffers_fd; /* without buffers, the program runs unrecorded */
   const sigset_t *mask;
+  const char *preload;
 };
+
+static bool preload(const char *library) {
+  const char *others = getenv("LD_PRELOAD");
+  AUTO_FREE char *all = tb__format("%s%s%s", others ? others : "", others ? ":" : "", library),
+                 *pid = tb__format("%d", getpid());
+  return setenv("LD_PRELOAD", all, 1) == 0 && setenv(GUEST_VARIABLE, pid, 1) == 0;
+}
 
 static bool prepare_program(const void *context) {
   const struct inheritance *inheritance = context;
@@ -230,7 +256,7 @@ static bool prepare_program(const void *context) {
     return true;
   fcntl(inheritance->socket, F_SETFD, 0);
   fcntl(inheritance->buffers_fd, F_SETFD, 0);
-  return setenv(MODE_VARIABLE, mode, 1) == 0;
+  return setenv(MODE_VARIABLE, mode, 1) == 0 && (!inheritance->preload || preload(inheritance->preload));
 }
 
 static enum status launch(struct guardian *guardian, const char *path) {
@@ -242,7 +268,7 @@ static enum status launch(struct guardian *guardian, const char *path) {
     return FAIL(STATUS_MACHINE, "cannot start %s: %m", argv[0]);
   AUTO_CLOSE int theirs = sockets[1];
   run->socket = sockets[0];
-  struct inheritance inheritance = {theirs, guardian->refusal ? -1 : run->buffers_fd, &run->mask};
+  struct inheritance inheritance = {theirs, guardian->refusal ? -1 : run->buffers_fd, &run->mask, run->preload};
   prctl(PR_SET_CHILD_SUBREAPER, 1);
   run->program = guardian->process.started = start_program(path, argv, NULL, prepare_program, &inheritance);
   return run->program < 0 ? FAIL(STATUS_USAGE, "cannot run %s: %m", argv[0]) : STATUS_OK;
@@ -260,8 +286,10 @@ static enum status see_through(struct guardian *guardian, const char *path) {
   if (guardian->refusal == STATUS_USAGE)
     return FAIL(STATUS_USAGE, "nothing was recorded; %s %s", name, ending);
   if (!guardian->admitted && !guardian->refusal)
-    return FAIL(STATUS_USAGE, "nothing was recorded: %s %s without starting a program that is linked with Turnback",
-                name, ending);
+    return FAIL(
+        STATUS_USAGE,
+        "nothing was recorded: %s %s without going on to a program that can be recorded. A script must `exec` it", name,
+        ending);
   return STATUS_OK;
 }
 

@@ -75,6 +75,7 @@ pid_t job_start(struct retention *retention, struct capture *capture, struct job
     store(retention, capture, report);
   else
     retention_apply(retention, 0);
-  report->cost = time_used(RUSAGE_SELF) + time_used(RUSAGE_CHILDREN);
+  report->cost = time_used(RUSAGE_SELF);
+  report->trial_cost = time_used(RUSAGE_CHILDREN);
   _exit(0);
 }

@@ -12,7 +12,7 @@ struct job_report {
   bool stored;
   bool made_room;            /* it was not, for lack of room, which is there now */
   uint64_t mebibytes_needed; /* it was not, because the bound is too small */
-  int64_t cost;              /* the job's processor time, in nanoseconds */
+  int64_t cost, trial_cost;  /* processor time in nanoseconds: the job's own, and that of its children */
   uint64_t bytes;            /* that the snapshot has added */
   char failure[2048];
 };

@@ -16,5 +16,6 @@ command_sources += files(
   'trace_files.c',
   'waiting_clone.c',
   'warnings.c',
+  'workplace.c',
   'writer_thread.c',
 )

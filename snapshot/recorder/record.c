@@ -6,29 +6,20 @@
 #include "snapshot/recorder/metrics.h"
 #include "snapshot/recorder/rotation.h"
 #include "snapshot/recorder/snapshotter.h"
+#include "snapshot/recorder/workplace.h"
 #include "snapshot/store/folder.h"
 #include "snapshot/system/program.h"
 #include "tracer/recorder/buffers_file.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <sys/eventfd.h>
-#include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define MAIN_BYTES_MAX ((uint64_t)16 << 20)
-
 /* A full disk is no reason not to run the service. */
 static enum status unless_disk_is_full(const char *folder) {
   return errno == ENOSPC || errno == EDQUOT ? STATUS_OK : FAIL(STATUS_USAGE, "cannot make %s: %m", folder);
-}
-
-static bool make_folder(struct run *run) {
-  const char *path = run->request->folder;
-  return mkdir(path, 0700) == 0 && (run->folder = open(path, O_RDONLY | O_CLOEXEC)) >= 0 &&
-         flock(run->folder, LOCK_EX) == 0 && make_recording_folders(run->folder);
 }
 
 /* Returns whether there are to be any. The built-in kind gets no test of its own, since each snapshot has one. */
@@ -44,46 +35,36 @@ static bool choose_snapshots(struct run *run) {
   return false;
 }
 
-static enum status make_buffers(struct run *run) {
-  const struct record_request *request = run->request;
-  TRY(buffers_file_make(&run->buffers_fd));
-  struct buffers *buffers = tb__buffers_map(run->buffers_fd);
-  if (!buffers || (run->news = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)) < 0)
-    return FAIL(STATUS_MACHINE, "cannot make the trace buffers: %m");
-  buffers->ending = ENDING_UNSTARTED;
-  buffers->wanted_workers = request->workers;
-  buffers->checksums = request->checksums;
-  buffers->chaos = request->chaos;
-  buffers->main_room = smaller(MAIN_BYTES_MAX, request->max_size / 16);
-  buffers->digest_room = smaller(DIGEST_PAGE_BYTES, request->max_size / 256);
-  munmap(buffers, RING_BYTES);
-  return STATUS_OK;
-}
-
 static enum status record_into_folder(struct run *run, const char *path, struct record_result *result) {
   const struct record_request *request = run->request;
-  bool takes_snapshots = choose_snapshots(run), has_folder = make_folder(run);
+  bool takes_snapshots = choose_snapshots(run), has_folder = workplace_make_folder(run);
   if (!has_folder)
     TRY(unless_disk_is_full(request->folder));
+  if (!takes_snapshots && run->is_script) /* its interpreter cannot be a guest, but may go on to a linked program */
+    run->preload = NULL;
   int error = errno;
   run->retention = retention_open(run->folder, request->max_size, request->keep);
   run->retention->space->expects_snapshots = takes_snapshots;
   metrics_write(run);
   errno = error;
-  enum status refusal = has_folder ? make_buffers(run) : FAIL(STATUS_MACHINE, "cannot make %s: %m", request->folder);
+  enum status refusal =
+      has_folder ? workplace_make_buffers(run) : FAIL(STATUS_MACHINE, "cannot make %s: %m", request->folder);
   enum status status = guard_program(run, path, refusal, result);
   retention_close(run->retention);
   return status;
 }
 
 enum status record_program(const struct record_request *request, struct record_result *result) {
-  AUTO_FREE char *path = NULL;
+  AUTO_FREE char *path = NULL, *preload = NULL;
+  bool is_script = false;
   sigset_t write_errors, usual; /* which are not to be deaths */
   sigemptyset(&write_errors);
   sigaddset(&write_errors, SIGPIPE);
   sigaddset(&write_errors, SIGXFSZ);
   sigprocmask(SIG_BLOCK, &write_errors, &usual);
-  TRY(program_find(request->argv[0], &path));
+  TRY(program_find_any(request->argv[0], &path, &preload, &is_script));
+  if (preload && !is_script && !request->snapshot_period)
+    return FAIL(STATUS_USAGE, GUEST_NEEDS_SNAPSHOTS);
   TRY(metrics_check(request->metrics));
   if (request->rotate)
     rotate_recordings(request->folder, request->rotate, request->observer);
@@ -100,6 +81,8 @@ enum status record_program(const struct record_request *request, struct record_r
                     .news = -1,
                     .lifeline = {-1, -1},
                     .mask = usual,
+                    .preload = preload,
+                    .is_script = is_script,
                     .parent = getpid(),
                     .criu.cache = -1,
                     .state = tb__allocate_shared(sizeof *run.state)};

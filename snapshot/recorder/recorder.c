@@ -37,18 +37,29 @@ struct recorder {
   int64_t audit_due; /* once the digest that it is to compare has come, but no later than this; or 0 */
 };
 
+/* The guardian takes it from here. */
+static _Noreturn void give_way(struct recorder *recorder) {
+  snapshotter_stop(&recorder->snapshotter);
+  end_child(&recorder->auditor.pid);
+  recorder->run->state->starts_anew = true;
+  _exit(0);
+}
+
 static void take_note(struct recorder *recorder, const struct note *note, int *fd) {
   struct drain *drain = &recorder->drain;
   if (note->kind == NOTE_HELLO)
     return answer_hello(recorder->run, !drain->over && note->pid == recorder->run->program);
+  if (note->kind == NOTE_EXECS)
+    give_way(recorder);
   if (note->kind == NOTE_CLONE_LINE)
     return snapshotter_take_line(&recorder->snapshotter, note->pid, fd);
   if (note->kind == NOTE_OBJECT || note->kind == NOTE_LOOK)
     return;
   drain_empty(drain);
+  bool is_guests_start = recorder->run->is_guest && recorder->snapshotter.starting && note->kind != NOTE_FILE;
   if (note->kind == NOTE_FILE && !drain->over)
     writer_thread_add_file(recorder->writer, take_fd(fd), (uint64_t)note->value);
-  else if (!drain->over && !drain->ignores_cuts)
+  else if ((!drain->over || is_guests_start) && !drain->ignores_cuts)
     snapshotter_answered(&recorder->snapshotter, note);
   else
     snapshotter_ignore(&recorder->snapshotter, note);
@@ -252,6 +263,8 @@ static void finish_recording(struct recorder *recorder) {
     sweep(recorder->run->folder, recorder->run->retention->space, SWEEP_LIGHT);
   struct contents contents = contents_of_folder(recorder->run->folder);
   manifest_set_contents(recorder->manifest, &contents);
+  if (recorder->drain.buffers->fault_turn)
+    json_object_set_new(recorder->manifest, "fault", json_integer((json_int_t)recorder->drain.buffers->fault_turn));
   warnings_gather(&recorder->warnings, &recorder->drain, &trace);
   warnings_conclude(&recorder->warnings, &recorder->drain, &contents);
   contents_free(&contents);

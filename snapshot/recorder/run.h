@@ -44,8 +44,12 @@ struct run_state {
   _Atomic bool has_ended;   /* publishes that */
   _Atomic bool interrupted; /* the user will not wait for the recorder to finish */
   _Atomic bool finished;    /* the recorder has done all, and needs no successor */
+  _Atomic bool starts_anew; /* the recorder has left, because the program was only a wrapper */
   struct statistics statistics;
 };
+
+#define GUEST_NEEDS_SNAPSHOTS \
+  "a program that does not call tb_run replays only from snapshots, so it cannot be recorded without them"
 
 struct run {
   const struct record_request *request;
@@ -55,7 +59,9 @@ struct run {
   int news;     /* an eventfd */
   /* A pipe that nothing writes to. It ends when the present recorder and its job are both gone. */
   int lifeline[2];
-  sigset_t mask;    /* of blocked signals, as the program is to get it */
+  sigset_t mask;       /* of blocked signals, as the program is to get it */
+  const char *preload; /* the library for guests, unless the program is known to need none */
+  bool is_script, is_guest;
   pid_t program;    /* the process that was started */
   pid_t parent;     /* the first guardian, which inherits the clones */
   unsigned format;  /* of the program's library */

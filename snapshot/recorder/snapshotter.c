@@ -1,11 +1,13 @@
 #include "snapshot/recorder/snapshotter.h"
 
+#include "core/base/arch.h"
 #include "snapshot/image/restore.h"
 #include "snapshot/program/clone.h"
 #include "snapshot/store/known_hashes.h"
 #include "snapshot/system/limits.h"
 
 #include <signal.h>
+#include <sys/syscall.h>
 
 /* A safepoint holds up the other workers while it waits for a turn. The wait starts short, and doubles with each
  * miss; the pause between tries keeps those waits under a tenth of the time. */
@@ -75,7 +77,8 @@ static bool is_due(struct snapshotter *snapshotter, int64_t now) {
   if (!snapshotter->due)
     snapshotter->due = now + snapshotter->run->request->snapshot_period;
   snapshotter->owed |= atomic_exchange(&drain->buffers->snapshot_wanted, false) ||
-                       (uint64_t)drain->encoder.size >= space_epoch_bytes(snapshotter->run->retention->space) ||
+                       snapshotter->untried_bytes + (uint64_t)drain->encoder.size >=
+                           space_epoch_bytes(snapshotter->run->retention->space) ||
                        segment_nears_file_limit(snapshotter);
   return snapshotter->owed || now >= snapshotter->due;
 }
@@ -122,14 +125,35 @@ static bool wants_cut(const struct snapshotter *snapshotter, int64_t now) {
          (snapshotter->owes_digest || (segment_nears_file_limit(snapshotter) && now >= snapshotter->not_before));
 }
 
+static bool stays_untried(const struct snapshotter *snapshotter) {
+  return snapshotter->is_paced && pacing_spares_trial(&snapshotter->pacing);
+}
+
 static void ask(struct snapshotter *snapshotter, enum request request) {
+  snapshotter->bytes_when_asked = (uint64_t)snapshotter->drain->encoder.size;
   snapshotter->drain->buffers->timeout = snapshotter->timeout;
   snapshotter->drain->buffers->clones_for_criu = snapshotter->uses_criu && !snapshotter->is_paced;
   snapshotter->asked = tb__request_post(snapshotter->drain->buffers, request);
 }
 
+/* Only for a user who waits. Any other snapshot can as well be taken after the next turn. */
+static void nudge_idle_guest(const struct snapshotter *snapshotter) {
+  struct buffers *buffers = snapshotter->drain->buffers;
+  siginfo_t nudge = {.si_signo = NUDGE_SIGNAL, .si_code = SI_QUEUE};
+  nudge.si_value.sival_int = NUDGE_VALUE;
+  pid_t thread = buffers->waiting_thread;
+  if (!thread || !snapshotter->request_socket.count || buffers->request == REQUEST_TAKEN || !buffers->request ||
+      !atomic_compare_exchange_strong(&buffers->nudged_thread, &(pid_t){0}, thread))
+    return;
+  if (buffers->waiting_thread != thread ||
+      TRUSTED(rt_tgsigqueueinfo, recorded_process(snapshotter), thread, NUDGE_SIGNAL, (long)&nudge) < 0)
+    atomic_compare_exchange_strong(&buffers->nudged_thread, &thread, 0);
+}
+
 int64_t snapshotter_poll(struct snapshotter *snapshotter, const struct trace_state *trace) {
   int64_t now = tb__clock(CLOCK_MONOTONIC);
+  if (snapshotter->asked && !snapshotter->drain->over)
+    nudge_idle_guest(snapshotter);
   if (snapshotter->asked || snapshotter->starting || snapshotter->drain->ignores_cuts)
     return INT64_MAX;
   snapshotter_store_waiting(snapshotter, now);
@@ -171,8 +195,8 @@ static void finish_try(struct snapshotter *snapshotter, const struct job_report 
   struct statistics *statistics = &snapshotter->run->state->statistics;
   writer_thread_snapshot_tried(snapshotter->writer);
   if (snapshotter->is_paced) {
-    snapshotter->pacing.cost = report->cost + PAUSE_FACTOR * statistics->last_pause;
-    snapshotter->pacing.bytes = report->bytes;
+    pacing_note_stored(&snapshotter->pacing, report->cost + PAUSE_FACTOR * statistics->last_pause, report->trial_cost,
+                       report->bytes);
     snapshotter->pacing.is_off = !report->stored;
   }
   (*(report->stored ? &statistics->snapshots_stored : &statistics->snapshots_failed))++;
@@ -207,7 +231,7 @@ static struct waiting_clone clone_of(struct snapshotter *snapshotter, const stru
                        for_criu ? &run->criu : NULL,
                        note->pid,
                        snapshotter->early_clone == note->pid ? take_fd(&snapshotter->early_line) : -1,
-                       {turn, tb__clock(CLOCK_REALTIME), note->value},
+                       {turn, tb__clock(CLOCK_REALTIME), note->value, .is_untried = stays_untried(snapshotter)},
                        .used_files = run->request->used_files});
 }
 
@@ -282,7 +306,9 @@ void snapshotter_answered(struct snapshotter *snapshotter, const struct note *no
   count_pause(&snapshotter->run->state->statistics, note->value);
   if (at_start) {
     snapshotter->start = note->pid > 0 ? clone_of(snapshotter, note, 1) : NO_CLONE;
-    snapshotter->start_due = now + (snapshotter->run->request->snapshot_period < START_DELAY ? START_DELAY : 0);
+    bool can_wait = !snapshotter->run->is_guest; /* a guest cannot be replayed from its start without it */
+    snapshotter->start_due =
+        now + (can_wait && snapshotter->run->request->snapshot_period < START_DELAY ? START_DELAY : 0);
   } else if (note->kind == NOTE_DIGESTED) {
     writer_thread_snapshot_tried(snapshotter->writer);
   } else if (note->kind == NOTE_BUSY) {
@@ -293,7 +319,9 @@ void snapshotter_answered(struct snapshotter *snapshotter, const struct note *no
     snapshotter->run->retention->space->expects_snapshots = false;
   } else {
     snapshotter->due = snapshotter->is_paced ? snapshotter->due : now + snapshotter->run->request->snapshot_period;
-    pacing_note_cut(&snapshotter->pacing, recorded_process(snapshotter));
+    snapshotter->untried_bytes =
+        stays_untried(snapshotter) ? snapshotter->untried_bytes + snapshotter->bytes_when_asked : 0;
+    pacing_note_cut(&snapshotter->pacing, recorded_process(snapshotter), snapshotter->is_paced);
     snapshotter->timeout = FIRST_TIMEOUT;
     expect_clone(snapshotter, note);
   }

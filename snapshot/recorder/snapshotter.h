@@ -24,6 +24,9 @@ struct snapshotter {
   bool uses_criu;
   struct pacing pacing;
   bool is_paced; /* the one in hand is only for that reason. It is of the built-in kind, which costs far less. */
+  uint64_t bytes_when_asked; /* of the segment */
+  uint64_t
+      untried_bytes; /* of the segments before this one that end at untried snapshots, and so can only go with it */
   unsigned criu_failures; /* in a row */
 
   int64_t due, not_before, next_tidying; /* on the monotonic clock; `due` is 0 until the run starts */

@@ -35,7 +35,7 @@ void warnings_gather(struct warnings *warnings, const struct drain *drain, const
 }
 
 void warnings_conclude(struct warnings *warnings, const struct drain *drain, const struct contents *contents) {
-  if (!drain_turns_begun(drain))
+  if (!drain_turns_begun(drain) && drain->buffers->loss != LOSS_UNRECORDABLE)
     warnings_add(
         warnings, 0,
         "the program ended with no turn recorded. Turnback records the first process that calls tb_run, through "

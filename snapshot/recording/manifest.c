@@ -49,6 +49,8 @@ enum status manifest_describe(int recording, struct space *space, const struct i
   if (!document)
     return FAIL(STATUS_MACHINE, "cannot read %s: %m", path);
   json_object_set_new(document, "format", json_integer(introduction->format));
+  if (introduction->is_guest)
+    json_object_set_new(document, "guest", json_true());
   struct rlimit stack;
   if (prlimit(introduction->program, RLIMIT_STACK, NULL, &stack) == 0)
     json_object_set_new(document, "stack_limit", json_integer((json_int_t)stack.rlim_cur));

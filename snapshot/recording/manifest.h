@@ -15,6 +15,7 @@ struct introduction {
   int loader;        /* the place of the dynamic loader among them, or -1 */
   const char *features;
   unsigned format; /* that its library writes */
+  bool is_guest;   /* it does not call tb_run, and has the library preloaded */
 };
 
 /* Describes that program, stores its files, and sets room aside for the manifest. */
@@ -26,6 +27,10 @@ enum status manifest_write(int recording, json_t *manifest, bool last);
 
 /* If only the copy is sound, this succeeds, and `*damage` is a message for the caller to free. */
 enum status manifest_read(int recording, json_t **manifest, char **damage);
+
+static inline bool manifest_is_of_guest(const json_t *manifest) {
+  return json_is_true(json_object_get(manifest, "guest"));
+}
 
 /* Fails, naming them, if this processor lacks features that the program had. Its libraries have chosen their code. */
 enum status manifest_check_processor(const json_t *manifest);

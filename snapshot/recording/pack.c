@@ -196,7 +196,7 @@ enum status pack_recording(const struct recording *recording, uint64_t from, con
   packing->recording = recording;
   packing->name = file;
   packing->file = fd;
-  packing->result.first_turn = larger(recording_snapshot_before(recording, from), 1);
+  packing->result.first_turn = larger(recording_tried_snapshot_before(recording, from), 1);
   packing->result.last_turn = packing->result.first_turn - 1;
   if (!(packing->archive = archive_write_new()) || !(packing->codec = ZSTD_createCCtx()))
     tb__fatal("out of memory");

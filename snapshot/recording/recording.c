@@ -196,8 +196,9 @@ void recording_close(struct recording *recording) {
 }
 
 void recording_release_before(struct recording *recording, uint64_t turn) {
-  if (recording->pin >= 0 && recording_snapshot_before(recording, turn))
-    pin(recording, recording_snapshot_before(recording, turn));
+  uint64_t kept = recording->pin >= 0 ? recording_tried_snapshot_before(recording, turn) : 0;
+  if (kept)
+    pin(recording, kept);
 }
 
 const struct span *recording_span(const struct recording *recording, uint64_t turn) {
@@ -227,6 +228,15 @@ uint64_t recording_snapshot_before(const struct recording *recording, uint64_t t
   return count ? recording->contents.snapshots[count - 1] : 0;
 }
 
+uint64_t recording_tried_snapshot_before(const struct recording *recording, uint64_t turn) {
+  uint64_t found = recording_snapshot_before(recording, turn);
+  for (struct snapshot snapshot; found > 1 && recording_can_spare_snapshot(recording, found) &&
+                                 snapshot_describe(recording->folder, found, &snapshot) == STATUS_OK &&
+                                 snapshot.is_untried;)
+    found = recording_snapshot_before(recording, found - 1);
+  return found;
+}
+
 void recording_forget_snapshots(struct recording *recording, uint64_t first, uint64_t last) {
   struct contents *contents = &recording->contents;
   size_t kept = 0;
@@ -236,8 +246,26 @@ void recording_forget_snapshots(struct recording *recording, uint64_t first, uin
   contents->snapshot_count = kept;
 }
 
+/* 0 unless a guest has ended in the handler of a fault that is retained. */
+static uint64_t fault_turn(const struct recording *recording) {
+  uint64_t turn = json_count(recording->manifest, "fault");
+  return recording->outcome <= OUTCOME_SIGNAL && turn >= recording_span(recording, UINT64_MAX)->first_turn &&
+                 turn <= recording->last_turn
+             ? turn
+             : 0;
+}
+
+uint64_t recording_crash_turn(const struct recording *recording) {
+  return fault_turn(recording) ? fault_turn(recording) : recording->last_turn;
+}
+
+bool recording_has_backtrace(const struct recording *recording, uint64_t turn) {
+  return turn == fault_turn(recording) || (turn == recording->last_turn && is_fatal(recording->last_mark.blame));
+}
+
 bool recording_crashed(const struct recording *recording) {
-  bool exited_in_turn = recording->outcome == OUTCOME_EXIT && recording->last_mark.unfinished_count;
+  bool exited_in_turn =
+      recording->outcome == OUTCOME_EXIT && (recording->last_mark.unfinished_count || fault_turn(recording));
   return recording_has_turns(recording) && !recording->end_damage &&
          (recording->outcome == OUTCOME_SIGNAL || recording->outcome == OUTCOME_CHECK ||
           (exited_in_turn && recording->wait_status != 0) || *recording_failure(recording));

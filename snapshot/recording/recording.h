@@ -71,6 +71,9 @@ int64_t recording_span_time(const struct recording *recording, const struct span
 /* The latest snapshot's turn that is at most `turn`; 0 if there is none. */
 uint64_t recording_snapshot_before(const struct recording *recording, uint64_t turn);
 
+/* The same, but past those that have had no test restore and can be spared. History is cut only at such a one. */
+uint64_t recording_tried_snapshot_before(const struct recording *recording, uint64_t turn);
+
 /* Whether its turns can be reached without it, from an earlier one or from the program's start. */
 static inline bool recording_can_spare_snapshot(const struct recording *recording, uint64_t turn) {
   return turn == 1 || recording_span(recording, turn)->first_turn < turn;
@@ -93,9 +96,18 @@ static inline const char *recording_failure(const struct recording *recording) {
   return json_text(json_object_get(recording->manifest, "branch"), "failure");
 }
 
-/* Whether a signal, a failed check, a call to exit inside a turn, or such a failure ended it. The last turn is then the
- * crash. */
+/* Whether a signal, a failed check, a call to exit inside a turn, or such a failure ended it. */
 bool recording_crashed(const struct recording *recording);
+
+/* If so, the turn of the crash. That is the last, unless a guest's handler of the fault has gone on for more turns. */
+uint64_t recording_crash_turn(const struct recording *recording);
+
+/* Whether that turn is known to crash. */
+bool recording_has_backtrace(const struct recording *recording, uint64_t turn);
+
+static inline bool recording_is_of_guest(const struct recording *recording) {
+  return manifest_is_of_guest(recording->manifest);
+}
 
 /* How many of the last turns may be to blame for the program's death. */
 static inline unsigned recording_suspects(const struct recording *recording) {

@@ -43,17 +43,18 @@ bool retention_may_free_room(const struct retention *retention) {
   return retention->untidy || (retention->successor && !retention->pinned);
 }
 
-static bool can_be_read(int recording, uint64_t turn) {
+static bool can_begin_history(int recording, uint64_t turn, struct snapshot *snapshot) {
   AUTO_PARTS parts = {0};
-  return snapshot_read(recording, turn, &parts) == STATUS_OK;
+  return snapshot_describe(recording, turn, snapshot) == STATUS_OK && !snapshot->is_untried &&
+         snapshot_read(recording, turn, &parts) == STATUS_OK;
 }
 
 /* The turns after a damaged snapshot are reached from the one before it, which so has to stay. */
 static void find_successor(struct retention *retention, const struct contents *contents, uint64_t after) {
-  struct snapshot found = {0};
+  struct snapshot found = {0}, each;
   for (size_t i = 0; i < contents->snapshot_count && !found.turn; i++)
-    if (contents->snapshots[i] > after && can_be_read(retention->recording, contents->snapshots[i]))
-      snapshot_describe(retention->recording, contents->snapshots[i], &found);
+    if (contents->snapshots[i] > after && can_begin_history(retention->recording, contents->snapshots[i], &each))
+      found = each;
   retention->successor_time = found.time;
   retention->successor = found.turn;
 }

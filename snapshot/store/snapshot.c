@@ -29,7 +29,8 @@ enum status snapshot_describe(int recording, uint64_t turn, struct snapshot *sna
                                 .pause = (int64_t)json_count(document, "pause"),
                                 .bytes = json_count(document, "bytes"),
                                 .alone = json_count(document, "alone"),
-                                .kind = snapshot_kind_of(document)};
+                                .kind = snapshot_kind_of(document),
+                                .is_untried = json_is_true(json_object_get(document, "untried"))};
   snprintf(snapshot->criu, sizeof snapshot->criu, "%s", json_text(document, "criu"));
   return STATUS_OK;
 }

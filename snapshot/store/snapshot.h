@@ -24,7 +24,8 @@ struct snapshot {
   uint64_t bytes;      /* what it added to the recording */
   uint64_t alone;      /* what it would take as the only one */
   enum snapshot_kind kind;
-  char criu[32]; /* the version that made it, if that is known */
+  bool is_untried; /* it has never been restored, so no history may be removed for it */
+  char criu[32];   /* the version that made it, if that is known */
 };
 
 enum status snapshot_describe(int recording, uint64_t turn, struct snapshot *snapshot);

@@ -29,10 +29,11 @@ static void an_idle_actor_takes_under_300_bytes(void **state) {
   assert_true(each.recorded < 300 && each.replayed < 300);
 }
 
+/* Even the shorter trace has to be long enough to fill the buffers through which it is read. */
 static void replay_of_ten_times_the_turns_takes_at_most_a_fifth_more_memory(void **state) {
-  double brief = measure("stream", 10000000, "VmHWM:").replayed,
-         lengthy = measure("stream", 100000000, "VmHWM:").replayed;
-  printf("replay's peak memory: %.2f MiB for 10 million turns, %.2f MiB for 100 million; ratio %.2f\n",
+  double brief = measure("stream", 40000000, "VmHWM:").replayed,
+         lengthy = measure("stream", 400000000, "VmHWM:").replayed;
+  printf("replay's peak memory: %.2f MiB for 40 million turns, %.2f MiB for 400 million; ratio %.2f\n",
          brief / (1 << 20), lengthy / (1 << 20), lengthy / brief);
   assert_true(lengthy <= 1.2 * brief);
 }

@@ -44,8 +44,10 @@ static uint64_t pick(struct hive *hive, uint64_t bound) {
   return draw_below(&hive->hash, bound);
 }
 
+/* Several functions can run a turn, and its locals must have the same addresses with each. */
 static void notice(struct hive *hive, uint64_t value) {
-  hive->hash = scramble(hive->hash + value + tb_sender() + (tb_error() != NULL));
+  hive->hash =
+      scramble(hive->hash + value + tb_sender() + (tb_error() != NULL) + (uintptr_t)__builtin_frame_address(0));
   hive->turns++;
 }
 
@@ -57,6 +59,14 @@ static void use_lock(struct hive *hive) {
   pthread_mutex_unlock(&lock);
 }
 
+/* The last of these are packed. */
+static void flood(const struct hive *hive, bool to_bees, bool in_rotation) {
+  for (int i = 0; i < 700; i++) {
+    int place = in_rotation ? i % BEES : i / 350;
+    to_bees ? TB_SEND(hive->bees[place], errand, hive->hash + i) : TB_SEND(hive->hives[place], pollen, hive->hash + i);
+  }
+}
+
 static void do_something_rare(struct hive *hive) {
   uint64_t what = pick(hive, 400);
   if (what == 0)
@@ -66,9 +76,7 @@ static void do_something_rare(struct hive *hive) {
   else if (what < 100)
     use_lock(hive);
   else if (what < 110)
-    for (int i = 0; i < 700; i++) /* the last of these are packed */
-      what % 2 ? TB_SEND(hive->bees[i / 350], errand, hive->hash + i)
-               : TB_SEND(hive->hives[i / 350], pollen, hive->hash + i);
+    flood(hive, what % 2, what < 105);
   else
     hive->hash += tb_random_below(1000);
 }

@@ -113,7 +113,7 @@ void audit_in_background(struct audit *audit) {
     json_auto_t *finding = describe_failure(&controller);
     audit->found_turn = json_count(finding, "turn");
     snprintf(audit->finding, sizeof audit->finding, "%s%s", json_text(finding, "text"),
-             start_is_exact ? ONLY_FROM_SNAPSHOT : "");
+             start_is_exact && !recording_is_of_guest(&controller.recording) ? ONLY_FROM_SNAPSHOT : "");
   }
   controller_close(&controller);
 }

@@ -92,9 +92,29 @@ static enum status pass_over(struct controller *controller, uint64_t damaged, st
   return STATUS_OK;
 }
 
+/* One that has never been restored may be to blame, and not this machine. This starts from the latest that has. If that
+ * does no better, the failure stands. */
+static enum status pass_over_untried(struct controller *controller, uint64_t failed, struct replay *root) {
+  AUTO_FREE char *failure = tb__format("%s", tb__failure());
+  uint64_t base = recording_tried_snapshot_before(&controller->recording, failed);
+  if (base <= 1 || base == failed)
+    return FAIL(STATUS_MACHINE, "%s", failure);
+  replay_close(root);
+  enum status status = replay_from_snapshot(root, &controller->setting, base);
+  if (status != STATUS_OK)
+    return status == STATUS_INTERRUPTED ? status : FAIL(STATUS_MACHINE, "%s", failure);
+  recording_forget_snapshots(&controller->recording, base + 1, failed);
+  controller->setting.observer->warn("passing over the snapshot at turn %" PRIu64 ", and replaying from turn %" PRIu64
+                                     ", because it cannot be restored: %s",
+                                     failed, base, failure);
+  return STATUS_OK;
+}
+
 static enum status start_root(struct controller *controller, uint64_t base, struct replay *root) {
   if (base > 1) {
     enum status status = replay_from_snapshot(root, &controller->setting, base);
+    if (status == STATUS_MACHINE && !controller->setting.in_background)
+      status = pass_over_untried(controller, base, root);
     if (failed_by_snapshot(status, root) && !controller->setting.in_background)
       return pass_over(controller, base, root);
     if (status != STATUS_MACHINE)
@@ -269,7 +289,7 @@ enum status controller_look(struct controller *controller, json_t **view) {
   json_t *backtrace = NULL;
   json_auto_t *stack = NULL;
   TRY(replay_state(replay, NULL, &states));
-  if (replay->turn == controller->recording.last_turn && is_fatal(controller->recording.last_mark.blame))
+  if (recording_has_backtrace(&controller->recording, replay->turn))
     TRY(replay_crash(replay, &backtrace));
   else if (json_object_get(replay->position, "unfinished"))
     TRY(replay_last_stack(replay, &stack));
@@ -283,5 +303,5 @@ enum status controller_look(struct controller *controller, json_t **view) {
   if (backtrace)
     json_object_set_new(*view, "backtrace", backtrace);
   states_into_view(&states, *view);
-  return STATUS_OK;
+  return replay_add_threads(replay, NULL, *view);
 }

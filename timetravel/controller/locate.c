@@ -189,6 +189,8 @@ static enum status locate_actor_turn(struct controller *controller, const struct
 static uint64_t landmark(const struct recording *recording, const struct turn_name *name) {
   if (name->kind == TURN_NUMBER)
     return 0;
+  if (name->kind == TURN_CRASH)
+    return recording_crash_turn(recording);
   return name->kind == TURN_FIRST ? recording->first_turn : recording->last_turn + (name->kind == TURN_END);
 }
 

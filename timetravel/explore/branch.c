@@ -218,6 +218,7 @@ static enum status write_manifest(const struct branching *branching) {
       tb__format("%s%s", result->verdict == VERDICT_LEFT ? "the run left its parent: " : "", words);
   json_object_del(manifest, "ending");
   json_object_del(manifest, "hotline");
+  json_object_del(manifest, "fault");
   json_object_set_new(manifest, "branch", describe_branch(branching, words));
   manifest_drop_gaps(manifest, branching->turn, UINT64_MAX);
   if (has_ended(result))

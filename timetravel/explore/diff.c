@@ -100,8 +100,10 @@ enum status diff_recordings(struct controller *first, struct controller *second,
   link_turns(firsts, heads);
   size_t index;
   json_t *each;
-  json_array_foreach(seconds, index, each)
-    compare_turn(each, firsts, heads, reorderings);
+  json_array_foreach(seconds, index, each) {
+    if (!recording_is_of_guest(other)) /* whose turns have no messages to match */
+      compare_turn(each, firsts, heads, reorderings);
+  }
   json_array_foreach(reorderings, index, each) {
     json_t *before = json_object_get(each, "before"), *later = json_object_get(before, LATER);
     json_object_set(each, "later", later ? later : json_null());

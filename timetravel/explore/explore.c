@@ -43,6 +43,10 @@ static enum strategy strategy_of_run(const struct explorer *explorer, uint64_t b
   const struct exploration *plan = explorer->plan;
   if (plan->strategy != STRATEGY_MIXED)
     return plan->strategy;
+  if (recording_is_of_guest(explorer->start_point->setting.recording))
+    return explorer->start_point->limits.scenario->faults && blend(seed, 1) % 2 ? STRATEGY_FOLLOW
+           : blend(seed, 0) % 2                                                 ? STRATEGY_DELAY
+                                                                                : STRATEGY_RANDOM;
   if (explorer->start_point->limits.scenario->faults)
     return batch % DPOR_PERIOD < LEARNING_BATCHES ? STRATEGY_LEARN
            : blend(seed, 1) % 4                   ? STRATEGY_FOLLOW
@@ -194,8 +198,7 @@ static enum status do_runs(struct explorer *explorer) {
 
 enum status explore(struct start_point *start_point, const struct exploration *exploration, struct tally *tally) {
   struct explorer explorer = {exploration, start_point, tally};
-  if (exploration->strategy == STRATEGY_LEARN && !start_point->can_learn)
-    return FAIL(STATUS_USAGE, TOO_OLD "the strategy learn");
+  TRY(check_strategy(start_point, exploration->strategy));
   explorer.run_count =
       exploration->runs / exploration->shards + (exploration->shard < exploration->runs % exploration->shards);
   explorer.job_count =

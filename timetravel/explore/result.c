@@ -48,10 +48,10 @@ static json_t *hold_numbered(json_t *story, uint64_t number) {
 }
 
 static void read_event(struct reader *fields, struct result_of_run *result) {
-  static const char *const kinds[] = {"fault", "chance", "drop", "early", "hold"};
+  static const char *const kinds[] = {"fault", "chance", "drop", "early", "hold", [STORY_SCHEDULE] = "schedule"};
   uint64_t kind = tb__read_number(fields), turn = tb__read_number(fields), hold = tb__read_number(fields);
   result->story = result->story ? result->story : json_array();
-  if (kind >= COUNT(kinds)) {
+  if (kind >= COUNT(kinds) || !kinds[kind]) {
     json_object_set_new(hold_numbered(result->story, hold), kind == STORY_OVERTAKE ? "overtaken_by" : "released",
                         json_integer((json_int_t)turn));
     return;
@@ -117,6 +117,8 @@ char *result_in_words(const struct result_of_run *result, const struct scenario 
   case VERDICT_HUNG:
     return tb__format("the turn %s <- %s never ends", actor, message);
   case VERDICT_STALLED:
+    if (!*message)
+      return tb__format("the program is deadlocked: %s", result->detail);
     return tb__format("the program goes quiet while %s waits for %s, on a promise that %s owes", actor, message,
                       result->detail);
   default:

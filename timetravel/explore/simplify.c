@@ -32,7 +32,7 @@ static enum status search(struct start_point *start_point, struct exploration pl
                           struct result_of_run *candidate) {
   AUTO_TALLY found = {0};
   struct limits limits = start_point->limits;
-  plan.strategy = round % 2 ? STRATEGY_FOLLOW : STRATEGY_LEARN;
+  plan.strategy = round % 2 || recording_is_of_guest(start_point->setting.recording) ? STRATEGY_FOLLOW : STRATEGY_LEARN;
   plan.seed = blend(plan.seed, round);
   if (plan.like->verdict != VERDICT_NEVER && !limits.scenario->always.size) /* those are judged at the bound too */
     start_point->limits.turns = smaller(turns + turns / 4, limits.turns);

@@ -61,6 +61,8 @@ enum status start_point_open(struct controller *controller, uint64_t turn, struc
   AUTO_CLOSE int files = -1;
   struct record answer;
   struct mark mark;
+  if (recording_is_of_guest(&controller->recording) && (scenario->always.size || scenario->eventually.size))
+    return FAIL(STATUS_USAGE, "--always and --eventually need `inspect`, which a program without tb_run does not have");
   TRY(find_mark(&controller->recording, turn, &mark));
   if (!limits.timeout)
     limits.timeout =
@@ -116,10 +118,19 @@ struct writer *begin_try(const struct start_point *start_point, struct replay *r
   return out;
 }
 
+enum status check_strategy(const struct start_point *start_point, enum strategy strategy) {
+  if (strategy == STRATEGY_LEARN && !start_point->can_learn)
+    return FAIL(STATUS_USAGE, TOO_OLD "the strategy learn");
+  if (!recording_is_of_guest(start_point->setting.recording) || strategy <= STRATEGY_DELAY ||
+      strategy == STRATEGY_FOLLOW || strategy >= STRATEGIES)
+    return STATUS_OK;
+  return FAIL(STATUS_USAGE, "a program without tb_run has no messages to choose among; use `turnback explore`, with "
+                            "the strategy random, delay or follow");
+}
+
 enum status try_once(struct start_point *start_point, const struct attempt_plan *plan, uint64_t flags,
                      struct result_of_run *result) {
-  if (plan->strategy == STRATEGY_LEARN && !start_point->can_learn)
-    return FAIL(STATUS_USAGE, TOO_OLD "the strategy learn");
+  TRY(check_strategy(start_point, plan->strategy));
   struct writer *out = begin_try(start_point, &start_point->replay, CONTROL_TRY_ONE,
                                  flags | plan->sites | (flags & TRY_TRACE ? TRY_STORY : 0));
   tb__write_number(out, plan->strategy);

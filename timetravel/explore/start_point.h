@@ -54,4 +54,7 @@ struct writer *begin_try(const struct start_point *start_point, struct replay *r
 enum status try_once(struct start_point *start_point, const struct attempt_plan *plan, uint64_t flags,
                      struct result_of_run *result);
 
+/* Fails if its engine cannot go by that. */
+enum status check_strategy(const struct start_point *start_point, enum strategy strategy);
+
 #endif

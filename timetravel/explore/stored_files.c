@@ -48,7 +48,7 @@ enum status write_stored_files(const struct replay *replay, struct writer *out, 
   const struct recording *recording = replay->setting->recording;
   AUTO_PARTS parts = {0};
   struct writer list = {0};
-  if (replay->restored_from && replay->setting->keeps_files) {
+  if (replay->restored_from && replay->setting->keeps_files && !recording_is_of_guest(recording)) {
     TRY(snapshot_read(recording->folder, replay->restored_from, &parts));
     TRY(used_files_unpack(recording->folder, &parts, fd));
   }

@@ -111,8 +111,11 @@ static json_t *anchor_in_file(const struct timeline *timeline, uint64_t address)
   return NULL;
 }
 
-static bool is_in_area(const struct timeline *timeline, uint64_t address) {
+/* In every family. All of a guest's memory does. */
+static bool keeps_its_place(const struct timeline *timeline, uint64_t address) {
   uint64_t start = json_count(timeline->layout, "area");
+  if (recording_is_of_guest(&timeline->controller->recording))
+    return true;
   return start && address - start < AREA_PARTS * AREA_PART_BYTES;
 }
 
@@ -124,7 +127,7 @@ enum status address_map_find(struct timeline *timeline, const json_t *addresses,
   for (size_t i = 0; i < json_array_size(addresses); i++) {
     uint64_t address = (uint64_t)json_integer_value(json_array_get(addresses, i));
     json_t *anchor = anchor_in_file(timeline, address);
-    if (!anchor && is_in_area(timeline, address)) /* the same in every family */
+    if (!anchor && keeps_its_place(timeline, address))
       anchor = json_pack("{sI}", "address", (json_int_t)address);
     anchor = anchor ? anchor : anchor_in_heap(&timeline->tracee, actors, address);
     json_array_append_new(*anchors, anchor ? anchor : json_null());

@@ -72,6 +72,9 @@ static enum status start_tracee(struct timeline *timeline, uint64_t turn, uint64
                                                                               : 0;
   TRY(tracee_start(&timeline->tracee, &controller->replay,
                    &(struct move){.target = target, .enter = target == UINT64_MAX ? enter : 0}));
+  if (target == UINT64_MAX &&
+      recording_has_backtrace(&controller->recording, recording_crash_turn(&controller->recording)))
+    timeline->tracee.crash_turn = recording_crash_turn(&controller->recording);
   timeline->tracee.trusted = json_count(timeline->layout, "trusted");
   return STATUS_OK;
 }
@@ -213,6 +216,23 @@ enum status timeline_forward(struct timeline *timeline, bool step, struct halt *
   return tracee_arm(tracee, NULL, 0, NULL);
 }
 
+/* Steps are slow, and a guest's turn may be long. So this goes on to its last return from a call before the trap. */
+static enum status approach(struct timeline *timeline, struct trap trap) {
+  struct tracee *tracee = &timeline->tracee;
+  struct leg calls = {code_at(json_count(timeline->layout, "goes_on"))};
+  if (!calls.trap.address)
+    return STATUS_OK;
+  TRY(timeline_return(timeline));
+  TRY(tracee_arm(tracee, &trap, 1, &calls.trap));
+  for (;; calls.count++) {
+    TRY(tracee_advance(tracee));
+    if (tracee->traps[0].fired || tracee->ended || tracee->signal)
+      break;
+  }
+  add_leg(&timeline->position, calls);
+  return STATUS_OK;
+}
+
 /* The route has a leg. Unless that is of steps, this finds out how many its last hit takes. */
 static enum status step_back(struct timeline *timeline) {
   struct position *position = &timeline->position;
@@ -223,7 +243,9 @@ static enum status step_back(struct timeline *timeline) {
   if (trap.kind == TRAP_STEP)
     return timeline_return(timeline);
   uint64_t steps = 0;
-  enum status status = timeline_return(timeline);
+  enum status status =
+      same_trap(trap, code_at(json_count(timeline->layout, "goes_on"))) ? STATUS_OK : approach(timeline, trap);
+  status = status == STATUS_OK ? timeline_return(timeline) : status;
   status = status == STATUS_OK ? tracee_arm(tracee, &trap, 1, &any_step) : status;
   while (status == STATUS_OK && (status = tracee_advance(tracee)) == STATUS_OK && !tracee->traps[0].fired) {
     steps++;

@@ -170,7 +170,8 @@ static enum status take_ending(struct tracee *tracee, int wait_status) {
 static bool is_crash(const struct tracee *tracee, int signal) {
   bool fatal = signal == SIGSEGV || signal == SIGBUS || signal == SIGFPE || signal == SIGILL || signal == SIGABRT ||
                signal == SIGTRAP;
-  return fatal && tracee->enter && tracee_turn(tracee) == tracee->enter;
+  uint64_t turn = tracee_turn(tracee);
+  return fatal && turn && (turn == tracee->enter || turn == tracee->crash_turn);
 }
 
 static bool has_trap(const struct tracee *tracee, enum trap_kind kind) {

@@ -34,7 +34,8 @@ struct tracee {
   struct replay replay;
   int memory;
   uint64_t enter;
-  uint64_t trusted; /* code whose system calls are not trapped, or 0 if none are */
+  uint64_t crash_turn; /* one that has ended, and whose fault counts as a crash all the same; or 0 */
+  uint64_t trusted;    /* code whose system calls are not trapped, or 0 if none are */
   struct armed_trap *traps;
   size_t trap_count;
   struct page_watch page_watch;

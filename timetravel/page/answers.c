@@ -67,7 +67,7 @@ static enum status show_turn(const struct question *question, json_t *answer) {
   json_object_update(answer, replay->position);
   uint64_t id = json_count(json_object_get(answer, "actor"), "id");
   TRY(own_fields(replay, id, answer, "before"));
-  if (turn == controller->recording.last_turn && is_fatal(controller->recording.last_mark.blame))
+  if (recording_has_backtrace(&controller->recording, turn))
     TRY(replay_crash(replay, &backtrace));
   if (backtrace)
     json_object_set_new(answer, "backtrace", backtrace);
@@ -98,7 +98,7 @@ static enum status show_states(const struct question *question, json_t *answer) 
   json_object_update_new(answer, json_pack("{sosIsoso}", "states", first_few(states.list), "count",
                                            (json_int_t)json_array_size(states.list), "failed_checks",
                                            first_few(states.failed_checks), "troubles", first_few(states.troubles)));
-  return STATUS_OK;
+  return replay_add_threads(&question->controller->replay, &actor, answer);
 }
 
 static enum status show_chain(const struct question *question, json_t *answer) {
@@ -117,7 +117,7 @@ static enum status show_chain(const struct question *question, json_t *answer) {
 static enum status read_search(const struct question *question, struct condition *condition) {
   const char *text = argument(question, "for"), *actor = argument(question, "actor");
   if (strpbrk(text, ".<>="))
-    return parse_condition(text, condition);
+    return parse_condition(&question->controller->recording, text, condition);
   *condition = (struct condition){strcmp(text, "check") == 0 ? CONDITION_CHECK : CONDITION_TURN};
   if (strlen(text) >= sizeof condition->message)
     return FAIL(STATUS_USAGE, "no message has so long a name");
@@ -134,7 +134,7 @@ static enum status require_names(struct controller *controller, uint64_t turn, c
     return require_field(&controller->replay, condition);
   if (condition->field.actor.id || *condition->field.actor.name)
     TRY(require_actor(&controller->replay, &condition->field.actor));
-  if (!*condition->message)
+  if (!*condition->message || recording_is_of_guest(&controller->recording))
     return STATUS_OK;
   TRY(names_gather(&controller->replay, &names));
   return names_have(names.messages, condition->message) ? STATUS_OK

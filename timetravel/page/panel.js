@@ -25,7 +25,8 @@ function spell(value) {
   return value === undefined ? '' : JSON.stringify(value);
 }
 
-export const call = turn => `${turn.message}(${members(turn.args || {})})`;
+// The turn of a thread has a name in words, and no arguments.
+export const call = turn => turn.message.includes(' ') ? turn.message : `${turn.message}(${members(turn.args || {})})`;
 
 function origin(turn) {
   if ('error' in turn)
@@ -65,9 +66,9 @@ export function showTurn(turn, {shell_word: shellWord, outcome}) {
     turn.unfinished && alarm(failedCheck ? 'Its check failed after this turn, which ended the program.' : 'This turn never ended.'),
     turn.fault && alarm(`Its check fails: ${turn.fault}`),
     !failedCheck && (turn.backtrace || []).length && element('pre', {}, ...turn.backtrace.map(line => element('div', {}, line))),
-    element('h3', {}, 'State'),
+    !turn.message.includes(' ') && element('h3', {}, 'State'),
     turn.trouble && alarm(`Its ${turn.trouble.hook} ${turn.trouble.reason}.`),
-    stateTable(turn),
+    !turn.message.includes(' ') && stateTable(turn),
     (turn.calls || []).length && element('h3', {}, 'System calls'),
     (turn.calls || []).length && element('pre', {id: 'calls'}, ...turn.calls.slice(0, CALLS_SHOWN).map(line => element('div', {}, line))),
     (turn.calls || []).length > CALLS_SHOWN &&
@@ -84,7 +85,11 @@ export function showChain(chain, addressOf) {
     remark(endings[chain[chain.length - 1].via] || 'The chain goes on from the last of these.'));
 }
 
-export function showStates({states, count, failed_checks: failedChecks, troubles}) {
+export function showStates({states, count, failed_checks: failedChecks, troubles, threads}) {
+  if (threads)
+    return fill('states', element('h3', {}, 'Threads before this turn'), ...threads.flatMap(thread => [
+      element('p', {}, `${thread.name} `, element('code', {className: 'faint'}, thread.call)),
+      element('pre', {className: 'stack'}, ...thread.stack.map(line => element('div', {}, line)))]));
   fill('states', element('h3', {}, 'Actors before this turn'),
     ...failedChecks.map(each => alarm(`${each.name} fails its check: ${each.reason}`)),
     ...troubles.map(each => alarm(`${each.name}'s ${each.hook} ${each.reason}.`)),

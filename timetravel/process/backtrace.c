@@ -1,12 +1,10 @@
 #include "timetravel/process/backtrace.h"
 
-#include "timetravel/process/symbols.h"
-
 #include <dwarf.h>
 
-/* The frames from here on are the runtime's. */
+/* The frames are the runtime's from the first that has one of these in its name. */
 #define HANDLERS_CALLER "tb__turn_run"
-#define TYPED_HANDLERS_CALLER "tb_enter_" /* a part of its name: see turnback/handlers.h */
+#define TYPED_HANDLERS_CALLER "tb_enter_" /* see turnback/handlers.h */
 
 /* A trap's frames end with this one, and then one with no name that returns from the signal. */
 #define TRAP_HANDLER "on_sigsys"
@@ -26,12 +24,6 @@ static void add_line(json_t *lines, const char *function, const char *source, ui
   json_array_append_new(lines, text_to_json(text));
 }
 
-static Dwarf_Word number_in(Dwarf_Die *entry, unsigned name) {
-  Dwarf_Word number = 0;
-  dwarf_formudata(dwarf_attr(entry, name, &(Dwarf_Attribute){0}), &number);
-  return number;
-}
-
 /* Adds the functions that were inlined at the address, and moves the place to where the outermost is called. */
 static void add_inlined(json_t *lines, Dwfl_Module *module, uint64_t address, const char **source, uint64_t *line) {
   Dwarf_Addr bias;
@@ -44,8 +36,8 @@ static void add_inlined(json_t *lines, Dwfl_Module *module, uint64_t address, co
     if (dwarf_tag(&scopes[i]) != DW_TAG_inlined_subroutine)
       continue;
     add_line(lines, dwarf_diename(&scopes[i]), *source, *line);
-    *source = dwarf_filesrc(files, number_in(&scopes[i], DW_AT_call_file), NULL, NULL);
-    *line = number_in(&scopes[i], DW_AT_call_line);
+    *source = dwarf_filesrc(files, entry_number(&scopes[i], DW_AT_call_file), NULL, NULL);
+    *line = entry_number(&scopes[i], DW_AT_call_line);
   }
   free(innermost);
   free(scopes);
@@ -69,7 +61,7 @@ static bool add_frame(json_t *lines, const struct symbols *symbols, bool is_libr
   int number = 0;
   const char *source = place ? dwfl_lineinfo(place, NULL, &number, NULL, NULL, NULL) : NULL;
   uint64_t line = (uint64_t)number;
-  if (function && (strcmp(function, HANDLERS_CALLER) == 0 || strstr(function, TYPED_HANDLERS_CALLER)))
+  if (function && (strstr(function, HANDLERS_CALLER) || strstr(function, TYPED_HANDLERS_CALLER)))
     return false;
   bool returns_from_trap = *is_in_trap;
   *is_in_trap = function && strcmp(function, TRAP_HANDLER) == 0;
@@ -86,20 +78,37 @@ static bool add_frame(json_t *lines, const struct symbols *symbols, bool is_libr
   return true;
 }
 
-json_t *read_backtrace(struct reader *fields, const struct recording *recording, const char *program) {
+void open_files_close(struct open_files *files) {
+  for (size_t i = 0; i < files->count; i++) {
+    symbols_close(&files->items[i].symbols);
+    free(files->items[i].path);
+  }
+  free(files->items);
+}
+
+/* A debug file may take a while to unpack. */
+static const struct symbols *symbols_of(struct open_files *files, const char *path) {
+  for (size_t i = 0; i < files->count; i++)
+    if (strcmp(files->items[i].path, path) == 0)
+      return &files->items[i].symbols;
+  struct open_file *file = APPEND(files->items, files->count);
+  *file = (struct open_file){tb__format("%s", path), symbols_open(files->recording, files->program, path)};
+  return &file->symbols;
+}
+
+json_t *read_frames(struct reader *fields, struct open_files *files) {
   json_t *lines = json_array();
-  AUTO_SYMBOLS symbols = {0};
-  const char *open_path = NULL;
   bool is_in_trap = false;
   for (bool more = true; more && fields->at < fields->end;) {
     const char *path = tb__read_text(fields);
-    if (!open_path || strcmp(path, open_path) != 0) { /* a debug file may take a while to unpack */
-      symbols_close(&symbols);
-      symbols = symbols_open(recording, program, open_path = path);
-    }
-    more = add_frame(lines, &symbols, *path, tb__read_number(fields), &is_in_trap);
+    more = add_frame(lines, symbols_of(files, path), *path, tb__read_number(fields), &is_in_trap);
   }
   return lines;
+}
+
+json_t *read_backtrace(struct reader *fields, const struct recording *recording, const char *program) {
+  AUTO_OPEN_FILES files = {recording, program};
+  return read_frames(fields, &files);
 }
 
 const char *innermost_own_frame(const json_t *lines) {

@@ -140,6 +140,9 @@ static bool has_likely_cause(json_t *const names[CAUSES]) {
 }
 
 char *diagnose_cause(const struct replay *replay, uint64_t turn, uint64_t actor) {
+  if (recording_is_of_guest(replay->setting->recording))
+    return tb__format(" Look for memory that is shared with another process, for the instructions rdtsc and rdrand, "
+                      "and for values that were never set.");
   json_t *names[CAUSES];
   char *text;
   size_t size;

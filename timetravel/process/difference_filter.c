@@ -150,7 +150,8 @@ static void merge_known_excuses(struct difference_filter *filter, const struct r
 static enum status find_real(struct replay *replay, const struct report *report, uint8_t *excused) {
   struct difference_filter *filter = replay->setting->filter;
   merge_known_excuses(filter, report, excused);
-  if (report->kind < DIFFERENCE_FIELD && first_unexcused(report, excused)) {
+  if (report->kind < DIFFERENCE_FIELD && first_unexcused(report, excused) &&
+      !recording_is_of_guest(replay->setting->recording)) {
     enum status status = find_excuses(filter, replay, report, excused);
     if (status != STATUS_DIVERGED)
       TRY(status);

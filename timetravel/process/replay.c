@@ -186,7 +186,7 @@ static void write_open(struct replay *replay, unsigned flags) {
   tb__write_number(out, replay->turn);
   tb__write_number(out, replay->last_turn);
   tb__write_number(out, flags | (replay->setting->program ? OPEN_OTHER_PROGRAM : 0) |
-                            (replay->setting->keeps_files ? OPEN_KEEP_FILES : 0));
+                            (replay->setting->keeps_files && !manifest_is_of_guest(manifest) ? OPEN_KEEP_FILES : 0));
   tb__write_number(out, json_count(json_object_get(manifest, "branch"), "turn"));
   tb__write_number(out, json_array_size(mapped));
   for (size_t i = 0; i < json_array_size(mapped); i++) {
@@ -247,6 +247,9 @@ static struct replay blank(struct setting *setting, uint64_t restored_from) {
 }
 
 static enum status start_by_exec(struct replay *replay, struct setting *setting, unsigned flags) {
+  if (manifest_is_of_guest(setting->recording->manifest))
+    return FAIL(STATUS_USAGE, "a program that does not call tb_run replays only from a snapshot, %s",
+                setting->program ? "so --program cannot be used" : "and none that works was stored at its start");
   AUTO_FREE char *features = manifest_other_features(setting->recording->manifest);
   if (*features && !setting->told_of_processor)
     setting->observer->warn("this processor and the recorded one differ in%s. Libraries choose their code by such "
@@ -278,7 +281,8 @@ enum status replay_from_start(struct replay *replay, struct setting *setting, bo
   AUTO_FREE char *damage = NULL;
   if (recording_has_start_snapshot(setting->recording) && !setting->program && !setting->avoids_start_snapshot) {
     enum status status = start_by_restore(replay, setting, 1, flags);
-    if ((status != STATUS_MACHINE && status != STATUS_DAMAGED) || setting->in_background)
+    if ((status != STATUS_MACHINE && status != STATUS_DAMAGED) || setting->in_background ||
+        manifest_is_of_guest(setting->recording->manifest))
       return status;
     damage = status == STATUS_DAMAGED ? tb__format("%s", tb__failure()) : NULL;
     setting->avoids_start_snapshot = true;

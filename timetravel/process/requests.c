@@ -27,7 +27,7 @@ static void write_run(struct replay *replay, const struct move *move, uint64_t f
 }
 
 void replay_begin_run(struct replay *replay, const struct move *move) {
-  write_run(replay, move, RUN_UNCHECKED);
+  write_run(replay, move, RUN_UNCHECKED | RUN_TRACED);
   tb__channel_send(&replay->channel, NULL);
 }
 
@@ -124,7 +124,8 @@ enum status replay_state(struct replay *replay, const struct actor_name *actor, 
               replay->turn, fork.gone ? describe_wait_status(fork.wait_status) : "went on for too long");
 }
 
-enum status replay_list(struct replay *replay, enum list_kind kind, const struct actor_name *actor, json_t **list) {
+static enum status list_with(struct replay *replay, enum list_kind kind, const struct actor_name *actor,
+                             const void *more, size_t size, json_t **list) {
   AUTO_REPLAY fork = {0};
   json_auto_t *items = json_array();
   struct record record;
@@ -132,12 +133,45 @@ enum status replay_list(struct replay *replay, enum list_kind kind, const struct
   struct writer *out = replay_begin(&fork, CONTROL_LIST);
   tb__write_number(out, kind);
   write_actor_name(out, actor);
+  tb__write_bytes(out, more, size);
   TRY(replay_ask(&fork, &record));
   while (record.kind != CONTROL_DONE) {
     json_array_append_new(items, (record.kind == CONTROL_TURN ? read_turn : read_items)(&record.fields));
     TRY(replay_take(&fork, &record));
   }
   *list = json_incref(items);
+  return STATUS_OK;
+}
+
+enum status replay_list(struct replay *replay, enum list_kind kind, const struct actor_name *actor, json_t **list) {
+  return list_with(replay, kind, actor, "", 0, list);
+}
+
+enum status replay_list_variables(struct replay *replay, const void *description, size_t size, json_t **list) {
+  return list_with(replay, LIST_VARIABLES, NULL, description, size, list);
+}
+
+enum status replay_add_threads(struct replay *replay, const struct actor_name *actor, json_t *view) {
+  if (!recording_is_of_guest(replay->setting->recording))
+    return STATUS_OK;
+  AUTO_REPLAY fork = {0};
+  AUTO_OPEN_FILES files = {replay->setting->recording};
+  json_t *threads = json_array();
+  struct record record;
+  json_object_set_new(view, "threads", threads);
+  TRY(replay_fork(replay, &fork));
+  struct writer *out = replay_begin(&fork, CONTROL_LIST);
+  tb__write_number(out, LIST_STACKS);
+  write_actor_name(out, actor);
+  TRY(replay_ask(&fork, &record));
+  while (record.kind == CONTROL_STACK) {
+    json_t *thread = json_pack("{sI}", "id", (json_int_t)tb__read_number(&record.fields));
+    json_object_set_new(thread, "name", text_to_json(tb__read_text(&record.fields)));
+    json_object_set_new(thread, "call", text_to_json(tb__read_text(&record.fields)));
+    json_object_set_new(thread, "stack", read_frames(&record.fields, &files));
+    json_array_append_new(threads, thread);
+    TRY(replay_take(&fork, &record));
+  }
   return STATUS_OK;
 }
 

@@ -39,6 +39,12 @@ enum status replay_state(struct replay *replay, const struct actor_name *actor, 
 /* Gives an array, with the members that docs/trace-format.md lists. */
 enum status replay_list(struct replay *replay, enum list_kind kind, const struct actor_name *actor, json_t **list);
 
+/* The same for a guest's variables. Each is an object with one member. */
+enum status replay_list_variables(struct replay *replay, const void *description, size_t size, json_t **list);
+
+/* For a guest, gives the view "threads": those that fit, each with its stack and the call that it is in. */
+enum status replay_add_threads(struct replay *replay, const struct actor_name *actor, json_t *view);
+
 struct lookup {
   uint64_t count;     /* of live actors that match */
   uint64_t id, turns; /* the highest among them */

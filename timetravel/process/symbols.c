@@ -87,8 +87,13 @@ const char *symbols_debug_file(const struct symbols *symbols) {
   return path;
 }
 
-/* Without typedefs and qualifiers. */
-static bool type_of(Dwarf_Die *entry, Dwarf_Die *type) {
+uint64_t entry_number(Dwarf_Die *entry, unsigned name) {
+  Dwarf_Word number = 0;
+  dwarf_formudata(dwarf_attr(entry, name, &(Dwarf_Attribute){0}), &number);
+  return number;
+}
+
+bool entry_type(Dwarf_Die *entry, Dwarf_Die *type) {
   return dwarf_formref_die(dwarf_attr_integrate(entry, DW_AT_type, &(Dwarf_Attribute){0}), type) &&
          dwarf_peel_type(type, type) == 0;
 }
@@ -102,7 +107,7 @@ static bool is_struct_of(Dwarf_Die *type, uint64_t size) {
 static bool find_pointed_struct(Dwarf_Die *function, uint64_t size, Dwarf_Die *type) {
   Dwarf_Die child, pointer;
   for (int end = dwarf_child(function, &child); !end; end = dwarf_siblingof(&child, &child))
-    if (type_of(&child, &pointer) && dwarf_tag(&pointer) == DW_TAG_pointer_type && type_of(&pointer, type) &&
+    if (entry_type(&child, &pointer) && dwarf_tag(&pointer) == DW_TAG_pointer_type && entry_type(&pointer, type) &&
         is_struct_of(type, size))
       return true;
   return false;
@@ -123,7 +128,7 @@ static char *member_at(Dwarf_Die *type, uint64_t offset) {
   Dwarf_Die member, inner;
   for (int end = dwarf_child(type, &member); !end; end = dwarf_siblingof(&member, &member)) {
     Dwarf_Word start = 0, size = 0;
-    if (dwarf_tag(&member) != DW_TAG_member || !dwarf_diename(&member) || !type_of(&member, &inner) ||
+    if (dwarf_tag(&member) != DW_TAG_member || !dwarf_diename(&member) || !entry_type(&member, &inner) ||
         dwarf_formudata(dwarf_attr(&member, DW_AT_data_member_location, &(Dwarf_Attribute){0}), &start) != 0 ||
         dwarf_aggregate_size(&inner, &size) != 0 || offset - start >= size)
       continue;

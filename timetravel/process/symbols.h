@@ -27,6 +27,10 @@ const char *symbols_debug_file(const struct symbols *symbols);
 /* As the source has it, for the caller to free. */
 char *readable_name(const char *symbol);
 
+/* An attribute of an entry in the debugging information, or 0; and its type, without typedefs and qualifiers. */
+uint64_t entry_number(Dwarf_Die *entry, unsigned name);
+bool entry_type(Dwarf_Die *entry, Dwarf_Die *type);
+
 /* The member at `offset` of the struct of `size` bytes that the function at `address` uses, for the caller to free; or
  * NULL. */
 char *symbols_member(const struct symbols *symbols, uint64_t address, uint64_t size, uint64_t offset);

@@ -1,2 +1,2 @@
 # Picks the mode as the program starts, and has tb_run.
-library_sources += files('mode.c')
+mode_sources = files('mode.c')

@@ -50,7 +50,8 @@ static void add_missing(json_t *changes, const char *key, json_t *names, const j
   }
 }
 
-enum status changes_of_turn(struct controller *controller, uint64_t turn, json_t **changes) {
+enum status changes_of_turn(struct controller *controller, uint64_t turn, const struct variables *variables,
+                            json_t **changes) {
   json_auto_t *before = json_object(), *after = json_object(), *earlier = json_object(), *later = json_object();
   TRY(controller_goto(controller, turn));
   if (json_object_get(controller->replay.position, "unfinished")) {
@@ -60,8 +61,10 @@ enum status changes_of_turn(struct controller *controller, uint64_t turn, json_t
   json_auto_t *found = json_array();
   struct actor_name actor = {json_count(json_object_get(controller->replay.position, "actor"), "id")};
   TRY(take_stock(&controller->replay, &actor, before, earlier, found));
+  TRY(variables_read(&controller->replay, variables, before));
   TRY(replay_run(&controller->replay, &(struct move){.target = turn + 1}));
   TRY(take_stock(&controller->replay, &actor, after, later, found));
+  TRY(variables_read(&controller->replay, variables, after));
 
   json_auto_t *all = json_copy(before);
   const char *path;

@@ -103,7 +103,7 @@ static size_t length_of_word(const char *text) {
 
 static unsigned take_field(struct parser *parser, const char *word, bool may_be_text) {
   struct compiled_expression *compiled = parser->compiled;
-  struct field_path field = {0};
+  struct field_path field = {.is_variable = compiled->of_variables};
   struct constant otherwise = {ITEM_END};
   const char *rest = word, *path = word + (*word == '"' || *word == '\'' ? strcspn(word + 1, (char[]){*word, 0}) : 0);
   if (!take_field_path(&rest, &field) || *rest || (!field.path_length && parser->at != parser->counted))
@@ -140,7 +140,8 @@ static unsigned take_operand(struct parser *parser, bool follows_sign) {
   bool is_quoted = *word == '"' || *word == '\'', is_constant = take_constant(&rest, &constant) && !*rest;
   if (!*word || (parser->at[strlen(word)] == '(' && !is_quoted))
     return refuse(parser, *word ? "one of the functions sum, count, min and max" : "a field or a value");
-  if (!is_constant || (constant.kind == ITEM_TEXT && !is_quoted && (!follows_sign || strchr(word, '.'))))
+  if (!is_constant || (constant.kind == ITEM_TEXT && !is_quoted &&
+                       (!follows_sign || strchr(word, '.') || parser->compiled->of_variables)))
     return take_field(parser, word, is_constant && follows_sign && !strchr(word, '*'));
   tb__write_number(&parser->code, OP_VALUE);
   write_constant(&parser->code, &constant);
@@ -216,10 +217,10 @@ static unsigned take_when(struct parser *parser) {
   return sorts;
 }
 
-enum status compile_expression(const char *text, struct compiled_expression *compiled) {
+enum status compile_expression(const char *text, bool of_variables, struct compiled_expression *compiled) {
   if (strlen(text) > CONDITION_TEXT_MAX)
     return FAIL(STATUS_USAGE, "a condition can have at most %d bytes", CONDITION_TEXT_MAX);
-  *compiled = (struct compiled_expression){0};
+  *compiled = (struct compiled_expression){.of_variables = of_variables};
   struct parser parser = {memcpy(compiled->text, text, strlen(text)), compiled};
   unsigned sorts = take_when(&parser);
   AUTO_FREE uint8_t *code = parser.code.data;

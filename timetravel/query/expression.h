@@ -12,7 +12,8 @@ struct compiled_expression {
   char text[CONDITION_TEXT_MAX + 1];
   char code[EXPRESSION_CODE_BYTES];
   size_t size;
-  bool is_simple; /* one field, compared with a constant */
+  bool of_variables; /* its fields are a guest's global variables */
+  bool is_simple;    /* one field, compared with a constant */
   unsigned field_count;
   struct {
     unsigned start, length; /* in the text */
@@ -21,7 +22,7 @@ struct compiled_expression {
   } fields[EXPRESSION_FIELDS_MAX];
 };
 
-enum status compile_expression(const char *text, struct compiled_expression *compiled);
+enum status compile_expression(const char *text, bool of_variables, struct compiled_expression *compiled);
 
 /* Fails if it names a field that no actor has shown. `seen` has a bit for each that one has. */
 enum status require_fields_seen(const struct compiled_expression *compiled, uint64_t seen);

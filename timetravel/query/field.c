@@ -21,8 +21,8 @@ static char *take_word(const char **text, const char *stops, char *out) {
   return size || quoted ? out + size + 1 : NULL;
 }
 
-static bool take_path(const char **text, struct field_path *field) {
-  for (char *end = field->path; **text == '.' || **text == '['; field->path_length++) {
+static bool take_path(const char **text, struct field_path *field, char *end) {
+  for (; **text == '.' || **text == '['; field->path_length++) {
     bool bracket = *(*text)++ == '[';
     if (field->path_length > INSPECT_DEPTH_MAX || !(end = take_word(text, ".[]" OPERATOR_LETTERS, end)) ||
         (bracket && *(*text)++ != ']'))
@@ -33,7 +33,12 @@ static bool take_path(const char **text, struct field_path *field) {
 
 bool take_field_path(const char **text, struct field_path *field) {
   char actor[CONDITION_TEXT_MAX + 1];
-  return take_word(text, "." OPERATOR_LETTERS, actor) && take_path(text, field) &&
+  if (field->is_variable) {
+    char *end = take_word(text, ".[]" OPERATOR_LETTERS, field->path);
+    field->path_length = 1;
+    return end && take_path(text, field, end);
+  }
+  return take_word(text, "." OPERATOR_LETTERS, actor) && take_path(text, field, field->path) &&
          parse_actor_name(actor, &field->actor) == STATUS_OK;
 }
 

@@ -14,6 +14,7 @@ struct field_path {
   struct actor_name actor;
   char path[CONDITION_TEXT_MAX + 1]; /* its parts, with a zero after each */
   unsigned path_length;
+  bool is_variable; /* of a guest: its name is then the path's first part. Set this before reading it. */
 };
 
 struct constant {

@@ -8,6 +8,8 @@ command_sources += files(
   'names.c',
   'search.c',
   'summary.c',
+  'unknown_name.c',
+  'variables.c',
   'why.c',
   'window.c',
 )

@@ -4,6 +4,7 @@
 
 #include "timetravel/process/requests.h"
 #include "timetravel/query/condition.h"
+#include "timetravel/query/unknown_name.h"
 
 /* Each is an object whose keys are the names. A field's is ACTOR.FIELD. */
 struct names {
@@ -18,10 +19,8 @@ enum status names_gather(struct replay *replay, struct names *names);
 /* Whether any of the object's keys fits a name, which may have stars. */
 bool names_have(json_t *names, const char *pattern);
 
-/* Fails with "there is no KIND 'NAME'", and the nearest of the object's keys. */
-enum status unknown_name(const char *kind, const char *name, json_t *names);
-
-/* These fail so, unless a live actor fits; and for a condition, unless one of those also has the field. */
+/* These fail as unknown_name does, unless a live actor fits; and for a condition, unless one of those also has the
+ * field. */
 enum status require_actor(struct replay *replay, const struct actor_name *actor);
 enum status require_field(struct replay *replay, const struct condition *condition);
 

@@ -43,7 +43,7 @@ static enum status ask_to_search(struct replay *lookahead, const struct search *
 
 static bool calls_hooks(const struct search *search) {
   for (size_t i = 0; i < search->count; i++)
-    if (search->conditions[i].kind != CONDITION_TURN)
+    if (search->conditions[i].kind != CONDITION_TURN && !search->conditions[i].field.is_variable)
       return true;
   return false;
 }

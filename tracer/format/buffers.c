@@ -78,13 +78,24 @@ bool tb__request_post(struct buffers *buffers, enum request request) {
   return present != REQUEST_END;
 }
 
-enum request tb__request_take(struct buffers *buffers) {
+void tb__request_answered(struct buffers *buffers) {
   atomic_compare_exchange_strong(&buffers->request, &(uint32_t){REQUEST_TAKEN}, REQUEST_NONE);
+}
+
+enum request tb__request_try_take(struct buffers *buffers) {
+  uint32_t present = atomic_load(&buffers->request);
+  return present == REQUEST_END ||
+                 (present && atomic_compare_exchange_strong(&buffers->request, &present, REQUEST_TAKEN))
+             ? present
+             : REQUEST_NONE;
+}
+
+enum request tb__request_take(struct buffers *buffers) {
+  tb__request_answered(buffers);
   for (;;) {
-    uint32_t present = atomic_load(&buffers->request);
-    if (present == REQUEST_END ||
-        (present && atomic_compare_exchange_strong(&buffers->request, &present, REQUEST_TAKEN)))
-      return present;
+    enum request request = tb__request_try_take(buffers);
+    if (request != REQUEST_NONE)
+      return request;
     /* With a time limit, a signal ends the wait. ThreadSanitizer runs its handler only at a call that it knows. */
     if (syscall(SYS_futex, &buffers->request, FUTEX_WAIT, REQUEST_NONE, &(struct timespec){.tv_sec = 3600}, NULL, 0) !=
             0 &&

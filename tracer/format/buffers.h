@@ -16,6 +16,10 @@
 
 /* The environment variable that tells a program its mode: "record:SOCKET:BUFFERS" or "replay:SOCKET". */
 #define MODE_VARIABLE "TURNBACK_MODE"
+/* A program that is not linked with Turnback, a *guest*, gets this library last in LD_PRELOAD. The variable holds the
+ * id of the process that is to use it. */
+#define GUEST_LIBRARY_NAME "libturnback-guest.so"
+#define GUEST_VARIABLE "TURNBACK_GUEST"
 #define NO_LEAK_CHECK "LSAN_OPTIONS=detect_leaks=0" /* the check would use ptrace, which the seal refuses */
 
 #define BLAMED_NAME_BYTES 256
@@ -32,6 +36,10 @@
 #define DIGEST_PAGE_BYTES (RING_BYTES / 4)
 #define WARNINGS_MAX 16
 #define WARNING_BYTES 320
+
+/* A guest answers the recorder between its turns. Queued with that value, this has an idle one do so. */
+#define NUDGE_SIGNAL SIGSYS
+#define NUDGE_VALUE 0x7467
 
 /* How often a busy worker looks whether strace has left. */
 #define STRACE_LOOK_PERIOD (100 * MILLISECOND)
@@ -103,6 +111,7 @@ enum loss {
   LOSS_SOCKET_CLOSED,
   LOSS_SECOND_RUN,
   LOSS_NO_MEMORY,
+  LOSS_UNRECORDABLE, /* a guest has done what no replay could follow, and has warned of it */
 };
 
 enum request {
@@ -148,6 +157,11 @@ struct buffers {
   _Atomic uint32_t strace_detections; /* a worker that stalls for strace first adds one, and again while that stays */
   _Atomic bool clones_for_criu;       /* the kind of the next snapshot; `request` publishes it */
   uint64_t start_copy_bytes;          /* the most that the first snapshot may hold of the program's open files */
+  _Atomic bool stalled_by_spinning;   /* why a guest has last stalled; `stalls` publishes it */
+  uint64_t fault_turn; /* if a guest has ended in the handler of a fault: the turn of that. Read after it ends. */
+  /* Of a guest: a thread whose wait NUDGE_SIGNAL may interrupt, and one that has it coming; or 0. The thread clears the
+   * first and then loads the second, and the recorder sets the second and then loads the first. */
+  _Atomic pid_t waiting_thread, nudged_thread;
 };
 
 static inline uint8_t *main_ring(struct buffers *buffers) {
@@ -178,6 +192,7 @@ enum note_kind {
   NOTE_CLONE_LINE, /* `pid` is the clone; a socket to it comes with the note */
   NOTE_CLONE_FILE, /* on that socket, with a descriptor; `value` is the address of its resume point or, in the first, of
                       its ledger */
+  NOTE_EXECS, /* from a guest that was only a wrapper. It waits for NOTE_WELCOME, and the recording then starts anew. */
 };
 
 /* One packet on the socket. Only as much of `text` is sent as is used. */
@@ -205,6 +220,9 @@ uint64_t tb__file_key(const struct stat *info);
  * close. Posting returns false if REQUEST_END has been posted; taking waits for one. */
 bool tb__request_post(struct buffers *buffers, enum request request);
 enum request tb__request_take(struct buffers *buffers);
+/* In place of that: takes any that is there. Then the second says that the answer has been sent. */
+enum request tb__request_try_take(struct buffers *buffers);
+void tb__request_answered(struct buffers *buffers);
 
 size_t tb__buffers_file_size(void);
 

@@ -16,6 +16,7 @@ enum detail_kind {
   DETAIL_OUTPUT = 4,  /* a hash of what went to standard output and standard error */
   DETAIL_PRINTED = 5, /* what main wrote there */
   DETAIL_SEED = 6,    /* of the area */
+  DETAIL_SIGNAL = 7,  /* the siginfo_t that a guest's handler gets */
   DETAIL_KINDS = 8,
 };
 

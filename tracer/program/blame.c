@@ -35,6 +35,10 @@ static void blame_this_turn(void) {
     blame(worker, worker->performer ? BLAME_CALL : BLAME_TURN);
 }
 
+void tb__blame_turn(const struct worker *worker) {
+  blame(worker, BLAME_TURN);
+}
+
 void tb__blame_check(struct worker *worker) {
   blame(worker, BLAME_CHECK);
 }

@@ -8,6 +8,7 @@
 /* Watches for exit and for fatal signals. A handler that the program has installed by now is still called. */
 void tb__blame_watch(void);
 
+void tb__blame_turn(const struct worker *worker);
 void tb__blame_check(struct worker *worker);
 
 #endif

@@ -36,6 +36,8 @@ void tb__tracing_leave(void) {
   tb__watcher = NULL;
   if (tb__worker && !tb__worker->serial) {
     tb__worker->hooks = NULL;
+    tb__worker->raw_writer.limit = NULL;
+    tb__worker->raw_writer.last_stamp = 0;
     tb__worker->watched = false;
   }
 }

@@ -62,7 +62,6 @@ void tb__foresight_solo_is_calm(struct worker *worker) {
       return;
   }
   worker->foresees = log->owes_list = true;
-  worker->raw_writer.last_stamp = 0;
   atomic_store(&foreseer, worker);
 }
 

@@ -61,7 +61,7 @@ static void raise_floor(struct worker_log *log) {
     tb__floor_raise(tb__tracing.buffers, log->floor_raised = clock_of(log));
 }
 
-static uint64_t begin_event(struct worker_log *log, enum event_kind kind) {
+static inline uint64_t begin_event(struct worker_log *log, enum event_kind kind) {
   if (log->counted_turn != worker_turns(log->worker)) {
     log->counted_turn = worker_turns(log->worker);
     memset(log->counts, 0, sizeof log->counts);
@@ -114,8 +114,6 @@ static struct point here(const struct worker_log *log, uint64_t place) {
 }
 
 static void use_slot(struct worker_log *log, enum event_kind kind, struct slot *slot, bool only_follows) {
-  if (is_alone())
-    return;
   struct point after = here(log, place_of(kind, log->counts[kind] + 1));
   come_after(log, place_of(kind, log->counts[kind]), exchange(slot, only_follows ? NULL : &after));
 }
@@ -227,9 +225,10 @@ static int wait_to_take(struct worker_log *log, const struct lock_use *use, uint
   return result;
 }
 
-static void release_as_event(struct worker_log *log, const struct lock_use *use) {
+static inline void release_as_event(struct worker_log *log, const struct lock_use *use) {
   begin_event(log, use->type->kind);
-  use_slot(log, use->type->kind, slot_for(use->lock), false);
+  if (!is_alone())
+    use_slot(log, use->type->kind, slot_for(use->lock), false);
   log->counts[use->type->kind]++;
 }
 
@@ -240,11 +239,14 @@ static bool is_first_use(struct slot *slot) {
   return true;
 }
 
-int tb__order_take(const struct lock_use *use) {
-  struct worker_log *log = this_worker_log();
+static void add_result(struct worker_log *log, uint64_t place, int result) {
+  begin_need(log, place, NEED_RESULT);
+  tb__detail_add_number(log, zigzag((uint64_t)result));
+  tb__detail_end(log, DETAIL_EVENT);
+}
+
+static __attribute__((noinline)) int take_in_order(struct worker_log *log, const struct lock_use *use) {
   const struct lock_type *type = use->type;
-  if (!log)
-    return take_as_asked(use);
   if (use->condition)
     release_as_event(log, use);
   struct slot *slot = slot_for(use->lock);
@@ -263,16 +265,28 @@ int tb__order_take(const struct lock_use *use) {
   }
   if (result == EBUSY && !use->only_tries)
     result = wait_to_take(log, use, place);
-  if (!result || result == type->also_taken)
-    use_slot(log, type->kind, slot, type->only_follows);
-  else
+  if (result && result != type->also_taken)
     end_setup(log, place);
-  if (result || use->condition) {
-    begin_need(log, place, NEED_RESULT);
-    tb__detail_add_number(log, zigzag((uint64_t)result));
-    tb__detail_end(log, DETAIL_EVENT);
-  }
+  else if (!is_alone())
+    use_slot(log, type->kind, slot, type->only_follows);
+  if (result || use->condition)
+    add_result(log, place, result);
   log->counts[type->kind]++;
+  return result;
+}
+
+/* The only worker of a run has no one to be ordered with. */
+int tb__order_take(const struct lock_use *use) {
+  struct worker_log *log = this_worker_log();
+  if (!log)
+    return take_as_asked(use);
+  int result = is_alone() && !use->condition ? use->type->try_to_take(use) : EBUSY;
+  if (result == EBUSY)
+    return take_in_order(log, use);
+  uint64_t place = begin_event(log, use->type->kind);
+  if (UNLIKELY(result))
+    add_result(log, place, result);
+  log->counts[use->type->kind]++;
   return result;
 }
 

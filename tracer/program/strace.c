@@ -32,8 +32,12 @@ static void stall(struct worker_log *log) {
   tb__tracing_stall(log->worker);
 }
 
+bool tb__strace_has_attached(void) {
+  return !started_by_strace && is_straced();
+}
+
 void tb__strace_look(void) {
-  if (started_by_strace || !is_straced())
+  if (!tb__strace_has_attached())
     return;
   tb__traps_pause();
   tb__tracing_warn("strace has attached to the program, and could break a call that is being recorded as it detaches. "

@@ -11,7 +11,8 @@
 /* Before main. A program that strace has started does not outlive it, and so keeps its traps. */
 void tb__strace_note_start(void);
 
-/* At each trap. */
+/* At each trap. The first is for a guest, which cannot do without traps for a while. */
+bool tb__strace_has_attached(void);
 void tb__strace_look(void);
 
 /* Before each turn of a worker whose traps are paused: stalls it anew, or has it trapped again. */

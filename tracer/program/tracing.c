@@ -405,7 +405,8 @@ const struct hooks *tb__tracing_begin(void) {
   }
   tb__runtime.is_recorded = true;
   tb__runtime.chaos = tb__tracing.buffers->chaos;
-  tb__blame_watch();
+  if (!tb__runtime.is_guest)
+    tb__blame_watch();
   atomic_store(&tb__tracing.buffers->ending, ENDING_INTERRUPTED);
   atomic_store(&tb__tracing.buffers->workers, tb__runtime.worker_count);
   tb__tracing_tell(NOTE_LOOK, 0, 0);

@@ -194,22 +194,39 @@ static void follow_cut(struct drain *drain) {
   encoder_begin(&drain->encoder, next_turn);
 }
 
-static void notice_stalls(struct drain *drain, uint32_t stalls) {
+/* A guest has one worker, and has stopped writing of its own accord. So all its turns that have ended are sound. */
+static void keep_ended_turns(struct drain *drain, const uint64_t heads[STREAMS]) {
+  if (drain->skipping || drain->workers != 1)
+    return;
+  take(drain, 0, heads, true);
+  struct mark mark = {MARK_FIRM, .counts = {drain->per_worker[0].turns - drain->per_worker[0].coder.in_turn}};
+  write_mark(drain, &mark);
+}
+
+/* `heads` are those of the first worker, as far as no cut lies before them. */
+static void notice_stalls(struct drain *drain, uint32_t stalls, const uint64_t heads[STREAMS]) {
   static const char *const reasons[] = {
       [LOSS_NO_RECORDER] = "the program could not reach the recorder",
       [LOSS_SOCKET_CLOSED] = "the program closed the descriptors that Turnback records through",
       [LOSS_NO_MEMORY] = "the program had no memory for the trace buffers",
+      [LOSS_UNRECORDABLE] = "the program did what cannot be recorded",
   };
   enum loss loss = atomic_load(&drain->buffers->loss);
   uint32_t detections = drain->buffers->strace_detections;
   if (detections != drain->strace_detections)
     drain->straced_until = tb__clock(CLOCK_MONOTONIC) + 3 * STRACE_LOOK_PERIOD;
   drain->strace_detections = detections;
+  bool has_spun = stalls != drain->stalls && atomic_exchange(&drain->buffers->stalled_by_spinning, false);
+  if (loss == LOSS_UNRECORDABLE && drain->workers && atomic_load(&drain->buffers->cuts) == drain->cuts)
+    look_at(drain, 0);
+  if (has_spun || loss == LOSS_UNRECORDABLE)
+    keep_ended_turns(drain, heads);
   if (loss != LOSS_NONE && loss != LOSS_SECOND_RUN)
     drain_give_up(drain, loss < COUNT(reasons) ? reasons[loss] : OVERWRITTEN);
   else if (stalls != drain->stalls)
-    abandon(drain, tb__clock(CLOCK_MONOTONIC) < drain->straced_until ? "strace was attached"
-                                                                     : "the recorder fell too far behind");
+    abandon(drain, has_spun                                            ? "a thread ran for too long with no system call"
+                   : tb__clock(CLOCK_MONOTONIC) < drain->straced_until ? "strace was attached"
+                                                                       : "the recorder fell too far behind");
 }
 
 /* Takes only one side of the run, so that those after it can follow the last cut. */
@@ -263,11 +280,13 @@ static void empty_buffers(struct drain *drain) {
     drain->cuts = atomic_load(&drain->buffers->cuts);
   } else if (atomic_load(&drain->buffers->cuts) != drain->cuts) {
     uint32_t cleared = atomic_load(&drain->buffers->stalls_cleared);
-    notice_stalls(drain, cleared);
+    for (unsigned i = 0; i < drain->workers; i++)
+      look_at(drain, i);
+    notice_stalls(drain, cleared, drain->buffers->per_worker[0].cut_heads);
     drain->stalls = cleared;
     follow_cut(drain);
   }
-  notice_stalls(drain, atomic_load(&drain->buffers->stalls));
+  notice_stalls(drain, atomic_load(&drain->buffers->stalls), drain->per_worker[0].heads);
   for (enum digest_time time = 0; time < DIGEST_TIMES; time++)
     take_digest(drain, time);
   if (atomic_load(&drain->buffers->cuts) == drain->cuts)

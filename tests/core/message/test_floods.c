@@ -69,7 +69,74 @@ static void each_message_has_its_turn_in_order_until_the_actor_or_the_run_ends(v
   }
 }
 
+/* ---- Receivers in rotation ---- */
+
+#define MEMBERS 300 /* more than a worker keeps track of at once */
+#define ROUNDS 2000
+
+TB_MESSAGE(round_begins, (int, round));
+TB_MESSAGE(wide_round_begins, (int, round), (char[1000], padding));
+TB_MESSAGE(gossip, (int, round));
+
+struct member {
+  tb_ref earlier; /* gets each round just before this one does */
+  int rounds;
+};
+
+static int member_count;
+static _Atomic int faults, rounds_taken;
+
+static void take_round(struct member *member, int round) {
+  faults += round != member->rounds++;
+  rounds_taken++;
+  if (tb_id(member->earlier))
+    TB_SEND(member->earlier, gossip, round);
+}
+
+static void on_round(struct member *member, const struct round_begins *message) {
+  take_round(member, message->round);
+}
+
+static void on_wide_round(struct member *member, const struct wide_round_begins *message) {
+  take_round(member, message->round);
+}
+
+static void on_gossip(const struct member *member, const struct gossip *message) {
+  faults += message->round >= member->rounds;
+}
+
+TB_HANDLERS(member_handlers, struct member, (round_begins, on_round), (wide_round_begins, on_wide_round),
+            (gossip, on_gossip));
+static const tb_class member_class = {.name = "member", TB_HANDLED_BY(member_handlers)};
+
+/* The first member's packs fill soonest, so its later ones leave after the others' first. Some asks come between. */
+static void on_rotation_start(void *self, const struct tb_start *message) {
+  tb_ref members[MEMBERS] = {0};
+  for (int i = 0; i < member_count; i++)
+    members[i] = tb_spawn(&member_class, &(struct member){i ? members[i - 1] : (tb_ref){0}});
+  for (int round = 0; round < ROUNDS; round++) {
+    TB_SEND(members[0], wide_round_begins, round);
+    for (int i = 1; i < member_count; i++)
+      round % 900 == 899 && i == 1 ? (void)TB_ASK(members[i], round_begins, round)
+                                   : TB_SEND(members[i], round_begins, round);
+  }
+}
+
+TB_HANDLERS(rotation_handlers, void, (tb_start, on_rotation_start));
+static const tb_class rotation_class = {.name = "rotation", TB_HANDLED_BY(rotation_handlers)};
+
+static void no_message_is_overtaken_by_what_a_later_one_causes(void **state) {
+  for (unsigned run = 0; run < 20; run++) {
+    member_count = run < 2 ? MEMBERS : 3;
+    rounds_taken = 0;
+    assert_int_equal(tb_run(&rotation_class, NULL, &(tb_options){.workers = run ? 2 : 1}), 0);
+    assert_int_equal(faults, 0);
+    assert_int_equal(rounds_taken, member_count * ROUNDS);
+  }
+}
+
 int main(void) {
-  const struct CMUnitTest tests[] = {TEST(each_message_has_its_turn_in_order_until_the_actor_or_the_run_ends)};
+  const struct CMUnitTest tests[] = {TEST(each_message_has_its_turn_in_order_until_the_actor_or_the_run_ends),
+                                     TEST(no_message_is_overtaken_by_what_a_later_one_causes)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -50,8 +50,29 @@ static void a_tie_and_long_turns_get_every_worker(void **state) {
   assert_in_range(share_of(&governor, slow, 3), 99, 100);
 }
 
+static uint64_t paced_from_outside(unsigned width) {
+  return 300000;
+}
+
+static uint64_t paced_and_slower(unsigned width) {
+  return 30000;
+}
+
+static void short_turns_that_one_worker_keeps_up_with_stay_on_one(void **state) {
+  struct governor governor = governor_for(4);
+  governor.load = 0.7;
+  assert_int_equal(share_of(&governor, paced_from_outside, 1), 100);
+  assert_in_range(share_of(&governor, paced_and_slower, 4), 95, 100);
+  assert_int_equal(share_of(&governor, paced_from_outside, 1), 100);
+  governor.load = 1;
+  assert_in_range(share_of(&governor, paced_from_outside, 4), 95, 100);
+  governor.load = 0.001;
+  assert_int_equal(share_of(&governor, slow, 4), 100);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {TEST(it_settles_on_the_fastest_width_and_follows_a_change),
-                                     TEST(a_tie_and_long_turns_get_every_worker)};
+                                     TEST(a_tie_and_long_turns_get_every_worker),
+                                     TEST(short_turns_that_one_worker_keeps_up_with_stay_on_one)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

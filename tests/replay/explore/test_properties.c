@@ -28,6 +28,15 @@ static void money_in_a_message_is_not_counted_so_the_total_is_for_when_it_is_qui
   assert_contains(EXPECT(1, TURNBACK("replay", "bug", "--program", SUBJECT, "--then-free")).err, "sum(*.coins) is 299");
 }
 
+static void a_run_may_start_where_the_actors_exist(void **state) {
+  record_purses("sound");
+  EXPECT(0, TURNBACK("explore", "sound", "--from", "20", "--runs", "10", "--always", WHEN_QUIET));
+  assert_contains(EXPECT(1, TURNBACK("replay", "sound", "--program", SUBJECT, "--to", "20", "--then-free", "--always",
+                                     "*.coins < 0"))
+                      .err,
+                  "is false");
+}
+
 static void a_field_with_a_star_must_hold_for_every_actor(void **state) {
   record_purses("sound");
   for (const char *const *holds = ARGV(
@@ -129,6 +138,7 @@ static void a_condition_that_could_not_fail_is_not_passed_in_silence(void **stat
 
 int main(void) {
   const struct CMUnitTest tests[] = {TEST(money_in_a_message_is_not_counted_so_the_total_is_for_when_it_is_quiet),
+                                     TEST(a_run_may_start_where_the_actors_exist),
                                      TEST(a_field_with_a_star_must_hold_for_every_actor),
                                      TEST(find_takes_the_same_language),
                                      TEST(eventually_is_judged_once_the_faults_have_stopped_and_all_get_their_turn),

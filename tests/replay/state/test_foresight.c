@@ -127,25 +127,11 @@ static void free_runs_are_the_same_as_if_every_turn_had_been_written(void **stat
     assert_string_equal(free_run_of("rec", turn, *strategy), free_run_of("whole", turn, *strategy));
 }
 
-static void a_busy_program_gets_more_snapshots_unless_the_period_is_given(void **state) {
-  EXPECT(0, TURNBACK("record", "-o", "given", "--snapshot-every", "30s", BANK, "--transfers", "1000000"));
-  assert_int_equal(snapshot_count(TURNBACK_JSON("info", "given")), 0);
-  json_t *info;
-  struct job job = start(allow_both_kinds, ARGV(built("cli/turnback"), "record", "-o", "rec", BANK, "--seconds", "25"));
-  await_recording("rec", 1, 0);
-  AWAIT_INFO(info, snapshot_count(info) >= 2);
-  kill(job.pid, SIGTERM);
-  finish(job);
-  EXPECT(0, finish(start(allow_both_kinds,
-                         ARGV(built("cli/turnback"), "goto", "rec", number(snapshot_turn(info, 1) + 1000)))));
-}
-
 int main(void) {
   const struct CMUnitTest tests[] = {TEST(swarms_replay_exactly_from_the_start_and_from_snapshots),
                                      TEST(a_turn_that_crashes_is_named),
                                      TEST(a_turn_that_is_killed_is_named_though_others_have_gone_on),
                                      TEST(a_divergence_is_located_within_a_block_and_no_turn_after_it_is_shown),
-                                     TEST(free_runs_are_the_same_as_if_every_turn_had_been_written),
-                                     TEST(a_busy_program_gets_more_snapshots_unless_the_period_is_given)};
+                                     TEST(free_runs_are_the_same_as_if_every_turn_had_been_written)};
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

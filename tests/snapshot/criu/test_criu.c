@@ -134,6 +134,23 @@ static void a_snapshot_names_its_criu_and_an_older_one_is_not_the_end(void **sta
   assert_int_equal(count_at(parse(EXPECT(0, finish(start(allow_criu_named, command))).out), "restored_from"), turn);
 }
 
+static void use_spying_criu(void) {
+  setenv("TURNBACK_CRIU", "./spy", 1);
+}
+
+/* CRIU writes a system call over the lowest code, and that page may be read while it is there. */
+static void the_code_that_criu_patches_is_not_the_programs(void **state) {
+  write_text(
+      "spy",
+      text("#!/bin/bash\n[[ $* =~ --tree=([0-9]+) ]] && grep -m 1 ' r-x' /proc/${BASH_REMATCH[1]}/maps >>'%s'/lowest\n"
+           "exec '%s' \"$@\"\n",
+           RUN("sh", "-c", "printf %s \"$PWD\"").out, text_at(TURNBACK_JSON("doctor"), "criu")));
+  struct job job = start_service(use_spying_criu, NULL, ARGV("--snapshot-every", "1h"));
+  take_snapshot();
+  stop_service(job);
+  assert_contains(await_file("lowest"), "00100000-00101000 r-xp");
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {
       TEST(a_failed_dump_is_reported_once_and_later_snapshots_work),
@@ -141,6 +158,7 @@ int main(void) {
       TEST(recording_resumes_though_memory_grew_while_snapshots_failed),
       TEST(no_history_is_removed_for_a_snapshot_that_does_not_restore),
       TEST(a_criu_that_keeps_failing_gives_way_to_the_built_in_kind),
+      TEST(the_code_that_criu_patches_is_not_the_programs),
       TEST(its_snapshots_restore_where_it_cannot_run),
       TEST(a_snapshot_names_its_criu_and_an_older_one_is_not_the_end),
   };

@@ -62,7 +62,7 @@ static void max_size_wins_over_keep_and_snapshots_come_by_volume(void **state) {
 
 /* The turns since the last firm mark are dropped. Those are two ticks' worth, which at this pace can be 3 MiB. */
 static void without_snapshots_recording_stops_at_the_bound_and_says_so(void **state) {
-  struct result live = record_bank_within(48, ARGV("--no-snapshots", BANK, "--transfers", "6000000"));
+  struct result live = record_bank_within(48, ARGV("--no-snapshots", BANK, "--transfers", "12000000"));
   assert_int_equal(count_of(live.err, "--max-size was reached, with no snapshots to go on from"),
                    2); /* and in the summary */
   assert_string_equal(text_at(TURNBACK_JSON("info", "rec"), "outcome.kind"), "cut");

@@ -90,8 +90,17 @@ static void turns_and_instructions_are_stepped_either_way(void **state) {
                    "next-turn\n" TURN "prev-turn 2\n" TURN "next-turn rogue\nturnback state new\n"
                    "goto-turn new:1\nwhy 2\n");
   assert_in_order(said, "#0  on_deposit", "$1 = 1\n", "$2 = 0x0\n", "$3 = true\n", "$4 = -8\n", "on_deposit",
-                  "tb__turn_run", text("in turn %s.", number(turn + 1)), text("in turn %s.", number(turn - 1)),
+                  "turn_handle", text("in turn %s.", number(turn + 1)), text("in turn %s.", number(turn - 1)),
                   "#0  on_poke", "balance: 42", "from narrator, which spawned it", "<- go_on()");
+}
+
+/* Without a debugger, a replay runs such turns in a loop of its own. */
+static void foreseen_turns_are_told_apart(void **state) {
+  EXPECT(0, TURNBACK("record", "-o", "rec", "--workers", "1", built("examples/savina/savina"), "counting", "--size",
+                     "200000"));
+  assert_in_order(gdb("150000", "set $count = *self\nbreak on_increment if *self == $count + 100\nc\n" TURN "delete\n"
+                                "watch -l *self\nrc\n" TURN "delete\nnext-turn 70\n" TURN),
+                  "in turn 150100.", "in turn 150099.", "in turn 150169.");
 }
 
 static void a_forced_return_does_not_outlast_its_turn(void **state) {
@@ -221,6 +230,7 @@ int main(void) {
       TEST(a_watch_needs_no_debug_registers),
       TEST(breakpoints_survive_every_move),
       TEST(turns_and_instructions_are_stepped_either_way),
+      TEST(foreseen_turns_are_told_apart),
       TEST(a_forced_return_does_not_outlast_its_turn),
       TEST(a_run_back_that_stops_short_says_why),
       TEST(variables_of_the_thread_can_be_read),

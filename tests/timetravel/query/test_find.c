@@ -57,7 +57,7 @@ static void what_is_no_condition_is_refused(void **state) {
            ARGV("", ".", "a.", "a..b", "a < 1", "a.b <", "a.b << 1", "a.b =< 1", "a.b[1", "a.b]", "a.b < 1x",
                 "a.b < 1,5", "a.b == 'x", "a.b < 1 & a.c > 2", "a.b < 1 &&", "a.b == two words", text("a.%02000d", 1));
        *form; form++)
-    assert_int_equal(parse_condition(*form, &condition), STATUS_USAGE);
+    assert_int_equal(parse_condition(&(struct recording){0}, *form, &condition), STATUS_USAGE);
   record_mystery("plain");
   EXPECT_ERROR(2, "there is no actor 'nwe'; the nearest: new", TURNBACK("find", "rec", "--where", "nwe.balance < 0"));
   EXPECT_ERROR(2, "there is no field 'balanse'; the nearest: balance",
