@@ -57,11 +57,30 @@ libturnback = both_libraries(
 )
 turnback_dep = declare_dependency(link_with: libturnback.get_static_lib(), include_directories: public_include)
 
+# This goes into other people's programs, so it brings no library with it, and exports only its interposers. It runs
+# before any other, and allocates from a heap of its own: see timetravel/guest/isolation.h.
+guest_link_args = ['-Wl,-z,initfirst', '-Wl,-z,now', '-Wl,--exclude-libs,ALL', '-static-libgcc']
+foreach name : guest_wrapped
+  guest_link_args += '-Wl,--wrap=' + name
+endforeach
 guest_folder = get_option('prefix') / get_option('libdir') / 'turnback'
 guest_folder_from_command = run_command(
   ['realpath', '--canonicalize-missing', '--no-symlinks', '--relative-to', get_option('prefix') / get_option('bindir'), guest_folder],
   check: true,
 ).stdout().strip()
+if get_option('b_sanitize') == 'none'
+  libguest = shared_library(
+    'turnback-guest',
+    guest_sources,
+    c_args: library_args + ['-fno-builtin-strlen', '-fno-builtin-memmove'], # for launch.c
+    link_with: inner,
+    link_args: guest_link_args,
+    dependencies: [dependency('libzstd', static: true), dependency('libxxhash', static: true)],
+    install: true,
+    install_dir: guest_folder,
+    kwargs: library_settings,
+  )
+endif
 
 http = static_library(
   'turnback-http',

@@ -1,5 +1,6 @@
 # A folder includes only from those above it in this list. scripts/check-layers reads the order here.
 subdir('program')
+subdir('guest')
 subdir('syntax')
 subdir('process')
 subdir('controller')

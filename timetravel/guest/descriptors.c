@@ -1,0 +1,179 @@
+#include "timetravel/guest/descriptors.h"
+
+#include "core/base/arch.h"
+#include "timetravel/guest/call_kinds.h"
+#include "timetravel/guest/thread.h"
+
+#include <fcntl.h>
+#include <linux/close_range.h>
+#include <sys/epoll.h>
+#include <sys/eventfd.h>
+#include <sys/ioctl.h>
+#include <sys/socket.h>
+#include <sys/stat.h>
+
+#define REMEMBERED 65536
+#define INHERITED_MAX 256
+#define SOCKET_TYPE_BITS 0xf
+
+struct descriptors tb__descriptors = {1};
+
+static struct descriptor table[REMEMBERED];
+static uint16_t by_data[REMEMBERED]; /* a guess */
+static bool has_one_shots;
+
+struct descriptor *tb__descriptor(long fd) {
+  static struct descriptor none;
+  return (unsigned)fd < REMEMBERED ? &table[(unsigned)fd] : (none = (struct descriptor){0}, &none);
+}
+
+static struct descriptor *place(long fd, struct descriptor descriptor) {
+  tb__descriptors.end = (int)larger(tb__descriptors.end, smaller((unsigned)fd + 1, REMEMBERED));
+  descriptor.epoll = 0;
+  *tb__descriptor(fd) = descriptor;
+  return tb__descriptor(fd);
+}
+
+static struct descriptor *make(long fd, enum descriptor_kind kind, long flags) {
+  return place(fd, (struct descriptor){kind, flags & O_NONBLOCK, .object = tb__descriptors.next_object++});
+}
+
+void tb__descriptors_open(void) {
+  struct stat info;
+  for (int fd = 0; fd < INHERITED_MAX; fd++)
+    if (TRUSTED(fstat, fd, (long)&info) == 0)
+      make(fd, S_ISREG(info.st_mode) ? DESCRIPTOR_FILE : DESCRIPTOR_STREAM, TRUSTED(fcntl, fd, F_GETFL));
+}
+
+/* Another thread may get the number before this one's call has returned. */
+void tb__descriptors_close(const struct kernel_call *call) {
+  const long *arguments = call->arguments;
+  if (call->number == SYS_close_range && arguments[2] & CLOSE_RANGE_CLOEXEC)
+    return;
+  unsigned last = (unsigned)arguments[call->number == SYS_close_range];
+  for (unsigned fd = (unsigned)arguments[0]; fd <= last && fd < (unsigned)tb__descriptors.end; fd++)
+    table[fd].kind = DESCRIPTOR_CLOSED;
+}
+
+enum descriptor_kind tb__kind_made_by(const struct kernel_call *call) {
+  switch (call->number) {
+  case SYS_open:
+  case SYS_openat:
+  case SYS_openat2:
+  case SYS_creat:
+  case SYS_memfd_create:
+    return DESCRIPTOR_FILE;
+  case SYS_socket:
+    return (call->arguments[1] & SOCKET_TYPE_BITS) == SOCK_STREAM ? DESCRIPTOR_STREAM : DESCRIPTOR_MESSAGES;
+  case SYS_accept:
+  case SYS_accept4:
+    return DESCRIPTOR_STREAM;
+  case SYS_signalfd:
+  case SYS_signalfd4:
+    return (int)call->arguments[0] < 0 ? DESCRIPTOR_MESSAGES : DESCRIPTOR_CLOSED;
+  case SYS_timerfd_create:
+  case SYS_inotify_init:
+  case SYS_inotify_init1:
+  case SYS_pidfd_open:
+    return DESCRIPTOR_MESSAGES;
+  case SYS_pipe:
+  case SYS_pipe2:
+  case SYS_socketpair:
+    return DESCRIPTOR_CHANNEL;
+  case SYS_eventfd:
+  case SYS_eventfd2:
+    return DESCRIPTOR_COUNTER;
+  case SYS_epoll_create:
+  case SYS_epoll_create1:
+    return DESCRIPTOR_EPOLL;
+  default:
+    return DESCRIPTOR_CLOSED;
+  }
+}
+
+int *tb__pair_made_by(const struct kernel_call *call) {
+  return tb__kind_made_by(call) == DESCRIPTOR_CHANNEL
+             ? to_pointer(call->arguments[call->number == SYS_socketpair ? 3 : 0])
+             : NULL;
+}
+
+/* All these calls have the same bit for it. */
+static long flags_of_new(const struct kernel_call *call) {
+  switch (call->number) {
+  case SYS_inotify_init1:
+    return call->arguments[0];
+  case SYS_socket:
+  case SYS_socketpair:
+  case SYS_pipe2:
+  case SYS_eventfd2:
+  case SYS_timerfd_create:
+    return call->arguments[1];
+  case SYS_accept4:
+  case SYS_signalfd4:
+    return call->arguments[3];
+  default:
+    return 0;
+  }
+}
+
+static void follow_making(const struct kernel_call *call, enum descriptor_kind kind) {
+  tb__guest.has_accepted |= is_accepting(call->number);
+  const int *pair = tb__pair_made_by(call);
+  struct descriptor *first = make(pair ? pair[0] : call->result, kind, flags_of_new(call));
+  if (kind == DESCRIPTOR_COUNTER) {
+    first->peer = first->object;
+    first->is_semaphore = flags_of_new(call) & EFD_SEMAPHORE;
+  } else if (pair) {
+    first->peer = first->object + 1;
+    make(pair[1], kind, flags_of_new(call))->peer = first->object;
+  }
+}
+
+static void follow_watching(const long arguments[6]) {
+  struct descriptor *watched = tb__descriptor(arguments[2]);
+  const struct epoll_event *event = to_pointer(arguments[3]);
+  watched->epoll = (int)arguments[1] == EPOLL_CTL_DEL ? 0 : (int)arguments[0] + 1;
+  if (!watched->epoll)
+    return;
+  watched->events = event->events | EPOLLERR | EPOLLHUP;
+  watched->data = event->data.u64;
+  by_data[blend(watched->data, 0) % REMEMBERED] = (uint16_t)arguments[2];
+  has_one_shots |= (event->events & EPOLLONESHOT) != 0;
+}
+
+static void follow_one_shots(const struct epoll_event *events, long count) {
+  for (long i = 0; i < count; i++) {
+    struct descriptor *ready = tb__descriptor(tb__descriptor_of(events[i].data.u64));
+    ready->events = ready->events & EPOLLONESHOT ? 0 : ready->events;
+  }
+}
+
+void tb__descriptors_follow(const struct kernel_call *call) {
+  const long *arguments = call->arguments;
+  if (is_copying(call))
+    place(call->result, *tb__descriptor(arguments[0]));
+  else if (call->number == SYS_fcntl && (int)arguments[1] == F_SETFL)
+    tb__descriptor(arguments[0])->is_prompt = arguments[2] & O_NONBLOCK;
+  else if (call->number == SYS_ioctl && (int)arguments[1] == FIONBIO)
+    tb__descriptor(arguments[0])->is_prompt = *(const int *)to_pointer(arguments[2]);
+  else if (call->number == SYS_epoll_ctl)
+    follow_watching(arguments);
+  else if (UNLIKELY(has_one_shots) && is_epoll(call->number))
+    follow_one_shots(to_pointer(arguments[1]), call->result);
+  else if (tb__kind_made_by(call) != DESCRIPTOR_CLOSED)
+    follow_making(call, tb__kind_made_by(call));
+}
+
+static bool is_watched_with(int fd, uint64_t data) {
+  return table[fd].kind != DESCRIPTOR_CLOSED && table[fd].epoll && table[fd].data == data;
+}
+
+int tb__descriptor_of(uint64_t data) {
+  uint16_t *guess = &by_data[blend(data, 0) % REMEMBERED];
+  for (int fd = 0; !is_watched_with(*guess, data); fd++) {
+    if (fd == tb__descriptors.end)
+      return -1;
+    *guess = (uint16_t)fd;
+  }
+  return *guess;
+}

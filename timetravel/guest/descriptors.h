@@ -1,0 +1,51 @@
+/* What each of a guest's descriptors is, as its calls tell. A recording and a replay both keep track, so that a free
+ * run can start at any turn. Use this with the baton. */
+#ifndef TIMETRAVEL_GUEST_DESCRIPTORS_H
+#define TIMETRAVEL_GUEST_DESCRIPTORS_H
+
+#include "core/outside/kernel_call.h"
+
+enum descriptor_kind {
+  DESCRIPTOR_CLOSED, /* or not known */
+  DESCRIPTOR_FILE,
+  DESCRIPTOR_STREAM,   /* of bytes from outside, or of connections */
+  DESCRIPTOR_MESSAGES, /* from outside, each read whole: datagrams, signals, a timer's ticks */
+  DESCRIPTOR_CHANNEL,  /* an end of a pipe or of a pair of sockets */
+  DESCRIPTOR_COUNTER,  /* an eventfd */
+  DESCRIPTOR_EPOLL,
+};
+
+struct descriptor {
+  uint8_t kind;
+  bool is_prompt; /* it has O_NONBLOCK */
+  bool is_semaphore;
+  /* Each *object* that is opened gets a number of its own. The second is the one that reads what this writes, or 0. */
+  uint32_t object, peer;
+  /* How epoll watches it. */
+  int epoll; /* plus 1 */
+  uint32_t events;
+  uint64_t data;
+};
+
+extern struct descriptors {
+  uint32_t next_object;
+  int end; /* above all that have been open */
+} tb__descriptors __attribute__((visibility("hidden")));
+
+/* Never NULL. One that has been closed keeps its object until its number is used again. */
+struct descriptor *tb__descriptor(long fd);
+
+/* At the start: those that the program has inherited. */
+void tb__descriptors_open(void);
+/* The first comes before a call that closes any, and the second after any call that has succeeded. */
+void tb__descriptors_close(const struct kernel_call *call);
+void tb__descriptors_follow(const struct kernel_call *call);
+
+/* The kind of descriptor that the call makes, if it succeeds; and where it puts two, if it does. */
+enum descriptor_kind tb__kind_made_by(const struct kernel_call *call);
+int *tb__pair_made_by(const struct kernel_call *call);
+
+/* The descriptor that epoll was given with that data, or -1. */
+int tb__descriptor_of(uint64_t data);
+
+#endif

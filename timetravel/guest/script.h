@@ -1,0 +1,51 @@
+/* What the recording holds after the start of a guest's free runs: each call and signal, in order. A run follows it
+ * until it departs, and draws its input from there afterwards. */
+#ifndef TIMETRAVEL_GUEST_SCRIPT_H
+#define TIMETRAVEL_GUEST_SCRIPT_H
+
+#include "replay/state/state.h"
+#include "timetravel/guest/thread.h"
+
+struct record {
+  struct guest_thread *thread;
+  long number, result;
+  bool begins_turn, is_signal;
+  bool follows_answer;   /* an input, before which the program had sent something back */
+  uint32_t turn;         /* from the start */
+  uint32_t object, peer; /* that it is on, or 0; see descriptors.h */
+  uint32_t made;         /* the first that it may have made */
+  uint8_t kind;          /* of that descriptor */
+  int clock;
+  uint64_t key;                     /* see tb__key_of */
+  uint64_t amount;                  /* of bytes or counts that it has moved; or a clock's reading */
+  uint64_t under_way;               /* how much other threads were just then writing to its channel */
+  uint64_t hash;                    /* of all that has been written to its file */
+  struct reader detail, rest, data; /* the second follows the outputs; the third is what it has read */
+  struct record *next;              /* with the same key, or the next input of its object */
+};
+
+extern struct script {
+  struct record *records;
+  size_t count;
+  uint32_t next_object; /* above all that it has */
+} tb__script __attribute__((visibility("hidden")));
+
+/* Replays up to that many turns, in a fork. */
+void tb__script_read(struct serial *serial, uint64_t turns);
+
+/* The descriptor that a call is on, or -1. */
+int tb__fd_of(const struct kernel_call *call);
+
+/* The same for calls that ask the same of one object, whatever its descriptor's number is. */
+uint64_t tb__key_of(const struct kernel_call *call);
+
+/* Visits the room for what a call receives or, of that, as much as `size`. */
+void tb__each_received(const struct kernel_call *call, size_t size, visit_bytes *visit, void *context);
+
+/* How many bytes a call offers to send; or for a counter, what it adds. */
+uint64_t tb__amount_offered(const struct kernel_call *call);
+
+/* Adds what the call has sent. */
+uint64_t tb__hash_sent(uint64_t hash, const struct kernel_call *call);
+
+#endif
