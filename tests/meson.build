@@ -64,6 +64,12 @@ habits = [
 ]
 executable('chores', 'subjects/chores.c', kwargs: habit_settings)
 
+guest_parts = []
+foreach name : ['buggy', 'exact', 'fussy', 'hazardous', 'main']
+  guest_parts += 'subjects/guests' / name + '.c'
+endforeach
+guest = executable('guest', guest_parts, c_args: handler_args, dependencies: [dependency('threads'), cc.find_library('m')])
+
 confined = executable('confined', 'support/confined.c', dependencies: seccomp)
 
 test_dependencies = [internal_dep, cmocka]
@@ -71,6 +77,7 @@ support = static_library(
   'support',
   'support/script.c',
   'support/browser.c',
+  'support/guests.c',
   'support/habits.c',
   'support/history.c',
   'support/network.c',
@@ -110,6 +117,7 @@ tests = [
   ['timetravel/query/test_why', 'both'],
   ['timetravel/explore/test_services', 'both'],
   ['replay/state/test_foresight', 'both'],
+  ['snapshot/recorder/test_pacing', 'both'],
   ['replay/run/test_exact', ['sanitized', 'threads']],
   ['replay/run/test_crash', 'plain'],
   ['replay/run/test_stacks', 'plain'],
@@ -168,6 +176,12 @@ tests = [
 foreach name : ['core/libc/test_everyday', 'core/libc/test_libraries', 'core/outside/test_survival', 'replay/check/test_warnings']
   tests += [[name, 'both', habits]]
 endforeach
+if get_option('b_sanitize') == 'none'
+  common += {'depends': common['depends'] + [libguest, guest]}
+  foreach name : ['guests', 'hazards', 'looking', 'servers', 'varying']
+    tests += [['timetravel/guest/test_' + name, 'both']]
+  endforeach
+endif
 
 # Otherwise a CRIU that has stopped working would go unnoticed, since the other kind takes its place.
 only_criu = {'env': common['env'] + {'TURNBACK_SNAPSHOTS': 'criu'}}
@@ -188,7 +202,7 @@ foreach each : tests
   elif 'both' in suites
     test(name + ' confined', confined, args: program, suite: 'builtin', kwargs: settings)
   endif
-  if name in ['snapshot/image/test_snapshots', 'timetravel/gdb/test_gdb']
+  if name in ['snapshot/image/test_snapshots', 'timetravel/gdb/test_gdb', 'timetravel/guest/test_looking']
     test(name + ' unprivileged', as_user, args: program, suite: 'criu', kwargs: settings + only_criu)
     test(name + ' unprivileged, confined', confined, args: [as_user.full_path(), program], suite: 'builtin', kwargs: settings)
   endif

@@ -18,12 +18,11 @@ static void a_program_that_cannot_run_leaves_no_recording(void **state) {
   assert_false(exists("rec"));
 }
 
-static void a_program_not_linked_with_turnback_is_not_even_run(void **state) {
-  EXPECT_ERROR(2, "touch is not linked with Turnback", TURNBACK("record", "-o", "rec", "touch", "ran"));
+static void a_script_that_starts_nothing_leaves_no_recording(void **state) {
   write_text("script", "#!/bin/sh\nexit 0\n");
-  EXPECT_ERROR(2, "without starting a program that is linked",
+  EXPECT_ERROR(2, "without going on to a program that can be recorded",
                TURNBACK("record", "-o", "rec", "--no-snapshots", "./script"));
-  assert_false(exists("rec") || exists("ran"));
+  assert_false(exists("rec"));
 }
 
 static void what_exists_is_never_overwritten(void **state) {
@@ -117,7 +116,7 @@ static void an_inspect_that_crashes_is_named(void **state) {
 int main(void) {
   const struct CMUnitTest tests[] = {
       TEST(a_program_that_cannot_run_leaves_no_recording),
-      TEST(a_program_not_linked_with_turnback_is_not_even_run),
+      TEST(a_script_that_starts_nothing_leaves_no_recording),
       TEST(what_exists_is_never_overwritten),
       TEST(what_is_no_recording_is_refused),
       TEST(a_turn_out_of_range_gets_the_range),

@@ -1,5 +1,6 @@
 /* The manual is true of an installed copy: its commands run and its code compiles as they are written. */
 #include "tests/support/mystery.h"
+#include "tests/support/network.h"
 
 #include <glob.h>
 #include <unistd.h>
@@ -85,6 +86,23 @@ static void a_recording_moves_as_production_says(void **state) {
                   "<- closed(");
 }
 
+/* On a port that is free, and with nothing left running if a step fails. */
+static void redis_goes_back_from_its_crash_to_the_command_that_changed_a_variable(void **state) {
+  int port = 0;
+  close(hold_port(&port));
+  const char *prelude = text("on_port() { command \"${@/#6399/%d}\"; }\n"
+                             "redis-cli() { on_port redis-cli \"$@\"; }\n"
+                             "redis-benchmark() { on_port redis-benchmark \"$@\"; }\n"
+                             "turnback() { on_port turnback \"$@\"; }\n"
+                             "trap 'redis-cli -p 6399 shutdown nosave 2>/dev/null || true' EXIT\n",
+                             port);
+  const char *said = follow_page("docs/any-program.md", prelude);
+  assert_in_order(said, "PONG", "killed by SIGSEGV", "packed", "<- epoll_wait: fd ", "bio_close_file",
+                  "the turn crashes in:", "debugCommand", "Old value = 50", "New value = 10", "configSetCommand",
+                  "server[11]: 10 -> 50", "hz\\r\\n$2\\r\\n50", "+OK");
+  assert_null(strstr(said, "turnback: warning"));
+}
+
 static void every_sample_compiles_and_the_static_libraries_link(void **state) {
   glob_t pages;
   size_t count = 0;
@@ -153,6 +171,7 @@ int main(void) {
                                      TEST(the_tutorial_ends_at_the_race),
                                      TEST(exploring_leads_from_a_passing_run_to_a_regression_test),
                                      TEST(a_recording_moves_as_production_says),
+                                     TEST(redis_goes_back_from_its_crash_to_the_command_that_changed_a_variable),
                                      TEST(every_sample_compiles_and_the_static_libraries_link),
                                      TEST(every_command_and_flag_is_in_the_manual_the_man_page_and_the_completion)};
   return cmocka_run_group_tests(tests, NULL, NULL);

@@ -18,7 +18,8 @@ BANK_SECONDS = 10
 
 def processor_seconds(command: Command) -> float:
     """Of the command and all processes under it, on one worker."""
-    savina.warm_for(command)
+    if command[-2] != 1:  # its size
+        savina.warm_for(command)
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     run(command, TURNBACK_WORKERS="1")
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
@@ -26,18 +27,19 @@ def processor_seconds(command: Command) -> float:
 
 
 def of_savina(chosen: list[str], repeats: int, length: float, known: savina.Figures) -> list[Row]:
-    """The time of a tiny run is taken off both, as that of the start."""
+    """The time of a tiny run is taken off both, as that of the start. A recorded start costs nearly as much as a run,
+    and the machine's speed drifts; so it is measured anew beside each."""
     figures: savina.Figures = defaultdict(lambda: defaultdict(list))
     tiny = savina.savina("pingpong", 1)
-    start = median(processor_seconds(tiny) for _ in range(5))
-    recorded_start = median(processor_seconds(record("rec") + tiny) for _ in range(5))
     for name in chosen:
         say(f"processor time of {name}")
         size = int(known[name]["size"][0]) if name in known else savina.size_for(savina.plain, name, length)
         command = savina.savina(name, size)
-        for _ in range(repeats):
-            recorded = processor_seconds(record("rec") + command) - recorded_start
-            figures[name]["cost"].append(recorded / (processor_seconds(command) - start))
+        runs = [(processor_seconds(record("rec") + tiny), processor_seconds(record("rec") + command),
+                 processor_seconds(command), processor_seconds(tiny)) for _ in range(repeats)]
+        recorded_starts, recorded, plain, starts = zip(*runs)
+        savina.add_ratio(figures[name], "cost", [each - min(recorded_starts) for each in recorded],
+                         [each - min(starts) for each in plain])
     return savina.mean_and_worst(figures, "cost", "processor time of all processes, recorded / plain, 1 worker", 1.15,
                                  1.35)
 

@@ -9,13 +9,15 @@ from pathlib import Path
 
 import cost
 import counters
+import guests
 import report
 import savina
 import service
 import snapshots
 from common import Row
 
-PARTS = ["savina", "peers", "instructions", "cost", "bank", "scaling", "acmeair", "counters", "idle", "snapshots"]
+PARTS = ["savina", "peers", "instructions", "cost", "bank", "scaling", "acmeair", "counters", "guests", "idle",
+         "snapshots"]
 
 
 def main() -> None:
@@ -42,6 +44,7 @@ def main() -> None:
         rows += savina.scaling(options.repeats) if "scaling" in options.parts else []
         rows += service.latency(options.repeats) if "acmeair" in options.parts else []
         rows += counters.measure(options.repeats) if "counters" in options.parts else []
+        rows += guests.measure(options.repeats) if "guests" in options.parts else []
         rows += service.idle() if "idle" in options.parts else []
         rows += snapshots.measure(options.repeats) if "snapshots" in options.parts else []
     if chart:

@@ -1,9 +1,7 @@
 """The results as Markdown tables, and as a chart."""
 
-from statistics import median
-
 from common import Row
-from savina import Figures
+from savina import Figures, best_of
 
 COLUMNS = {"ns a turn": "nanoseconds", "2 workers / 1": "two", "recorded / plain, 1": "overhead1",
            "recorded / plain, 2": "overhead2", "bytes a turn, 2": "bytes2", "replay / plain": "replay",
@@ -25,15 +23,16 @@ def verdict(row: Row) -> list[str]:
 
 
 def targets(rows: list[Row]) -> str:
-    return table(["what", "median", "range", "target", ""], [
-        [row.what + (f" ({row.note})" if row.note else ""), figure(row.median),
+    return table(["what", "best / best", "median", "range", "target", ""], [
+        [row.what + (f" ({row.note})" if row.note else ""), figure(row.best) if row.best else "",
+         figure(row.median),
          f"{figure(min(row.samples))} to {figure(max(row.samples))}" if len(row.samples) > 1 else "",
          *verdict(row)] for row in rows])
 
 
 def details(figures: Figures) -> str:
     return table(["benchmark", "size", *COLUMNS], [
-        [name, f"{each['size'][0]:,}", *(figure(median(each[key])) if key in each else "" for key in COLUMNS.values())]
+        [name, f"{each['size'][0]:,}", *(figure(best_of(each, key)) if key in each else "" for key in COLUMNS.values())]
         for name, each in figures.items()])
 
 
@@ -45,8 +44,8 @@ def chart(figures: Figures) -> str:
         top = 36 + 58 * group
         parts.append(f'<text x="100" y="{top + 28}" text-anchor="end">{name}</text>')
         for bar, (label, colour, times) in enumerate((("Turnback, recording", "#2563eb", 1.0),
-                                                      ("Erlang", "#a3a3a3", median(each["erlang1"])),
-                                                      ("CAF", "#d4d4d4", median(each["caf1"])))):
+                                                      ("Erlang", "#a3a3a3", best_of(each, "erlang1")),
+                                                      ("CAF", "#d4d4d4", best_of(each, "caf1")))):
             width, y = min(400 / times, 440), top + 16 * bar
             text = f"{label}: {times:.1f} times as long" if bar else label
             parts.append(f'<rect x="110" y="{y}" width="{width:.0f}" height="14" fill="{colour}"/>'

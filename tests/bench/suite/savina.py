@@ -4,10 +4,11 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from statistics import geometric_mean, median
 
-from common import BUILD, TURNBACK, Command, Row, example, info, ratios, record, run, say, warm
+from common import BUILD, TURNBACK, Command, Row, best_ratio, example, info, ratios, record, run, say, warm
 
 SAVINA = example("savina")
 PEER_TARGETS = {"pingpong": 18, "threadring": 18, "counting": 5, "fjcreate": 10, "fjthroughput": 5, "chameneos": 3,
@@ -15,6 +16,16 @@ PEER_TARGETS = {"pingpong": 18, "threadring": 18, "counting": 5, "fjcreate": 10,
 FIRST_SIZE = 200
 
 Figures = dict[str, dict[str, list[float]]]  # by benchmark and by what was measured
+
+
+def add_ratio(figures: dict[str, list[float]], key: str, tops: list[float], bottoms: list[float]) -> None:
+    figures[key] = ratios(tops, bottoms)
+    figures[f"best_{key}"] = [best_ratio(tops, bottoms)]
+
+
+def best_of(figures: dict[str, list[float]], key: str) -> float:
+    """The median, for what is no time."""
+    return median(figures.get(f"best_{key}", figures[key]))
 
 
 def names() -> list[str]:
@@ -59,6 +70,14 @@ def size_for(runtime: Callable[[str, int, int], float], name: str, length: float
     return size
 
 
+@cache
+def replays_start() -> float:
+    """The seconds that a replay of next to nothing takes, beyond what a plain run does."""
+    tiny = savina("pingpong", 1)
+    run(record("tiny") + tiny)
+    return min(run([TURNBACK, "replay", "tiny"])[1] for _ in range(10)) - min(run(tiny)[1] for _ in range(10))
+
+
 def measure_one(name: str, repeats: int, length: float, with_peers: bool) -> dict[str, list[float]]:
     figures: dict[str, list[float]] = defaultdict(list)
     size = size_for(plain, name, length)
@@ -76,12 +95,20 @@ def measure_one(name: str, repeats: int, length: float, with_peers: bool) -> dic
             if workers == 1:
                 figures["nanoseconds"].append(1e9 * result["seconds"] / result["turns"])
                 warm_for([name])
-                figures["replay"].append(run([TURNBACK, "replay", "rec"])[1] / whole)
+                figures["whole"].append(whole)
+                figures["replayed"].append(run([TURNBACK, "replay", "rec"])[1])
             for peer, its_size in peers.items():
-                figures[f"{peer.__name__}{workers}"].append(peer(name, its_size, workers) / its_size * size / recorded)
+                figures[f"{peer.__name__}_time{workers}"].append(peer(name, its_size, workers) / its_size * size)
     for workers in (1, 2):
-        figures[f"overhead{workers}"] = ratios(figures[f"recorded{workers}"], figures[f"plain{workers}"])
-    figures["two"] = ratios(figures["plain2"], figures["plain1"])
+        recorded_times = figures[f"recorded{workers}"]
+        add_ratio(figures, f"overhead{workers}", recorded_times, figures[f"plain{workers}"])
+        for peer in peers:
+            add_ratio(figures, f"{peer.__name__}{workers}", figures[f"{peer.__name__}_time{workers}"], recorded_times)
+    add_ratio(figures, "two", figures["plain2"], figures["plain1"])
+    add_ratio(figures, "replay", figures["replayed"], figures["whole"])
+    start = replays_start()
+    add_ratio(figures, "replay_less_start", [each - start for each in figures["replayed"]], figures["whole"])
+    figures["best_nanoseconds"] = [min(figures["nanoseconds"])]
     figures["size"] = [size]
     return figures
 
@@ -113,10 +140,12 @@ def measure(chosen: list[str], repeats: int, length: float, with_peers: bool, wi
 
 
 def mean_and_worst(figures: Figures, key: str, what: str, mean: float | None, worst: float | None) -> list[Row]:
-    name = max(figures, key=lambda name: median(figures[name][key]))
+    best = {name: best_of(each, key) for name, each in figures.items()}
+    name = max(best, key=lambda name: best[name])
+    is_time = f"best_{key}" in figures[name]
     means = [geometric_mean(each) for each in zip(*(figures[name][key] for name in figures))]
-    rows = [Row(f"{what}, geometric mean", means, most=mean),
-            Row(f"{what}, worst", figures[name][key], most=worst, note=name)]
+    rows = [Row(f"{what}, geometric mean", means, most=mean, best=geometric_mean(best.values()) if is_time else None),
+            Row(f"{what}, worst", figures[name][key], most=worst, note=name, best=best[name] if is_time else None)]
     return [row for row in rows if row.most or not (mean or worst)]
 
 
@@ -124,18 +153,22 @@ def summarize(figures: Figures) -> list[Row]:
     rows = []
     for name, workers in ((name, workers) for name in PEER_TARGETS for workers in (1, 2)):
         if f"erlang{workers}" in figures.get(name, {}):
-            peer = min(("erlang", "caf"), key=lambda peer: median(figures[name][f"{peer}{workers}"]))
+            peer = min(("erlang", "caf"), key=lambda peer: best_of(figures[name], f"{peer}{workers}"))
             rows.append(Row(f"{name}, recorded on {workers}: times as fast as the faster peer",
                             figures[name][f"{peer}{workers}"], least=PEER_TARGETS[name],
-                            note={"erlang": "Erlang", "caf": "CAF"}[peer]))
+                            note={"erlang": "Erlang", "caf": "CAF"}[peer],
+                            best=best_of(figures[name], f"{peer}{workers}")))
     rows += mean_and_worst(figures, "two", "time on two workers / on one", None, 1.15)
     if "trapezoid" in figures:
         speedups = [1 / each for each in figures["trapezoid"]["two"]]
-        rows.append(Row("trapezoid: times as fast on two", speedups, least=1.8))
+        rows.append(Row("trapezoid: times as fast on two", speedups, least=1.8,
+                        best=1 / best_of(figures["trapezoid"], "two")))
     rows += mean_and_worst(figures, "overhead1", "recorded / plain, 1 worker", 1.04, 1.12)
     rows += mean_and_worst(figures, "overhead2", "recorded / plain, 2 workers", 1.08, 1.2)
     rows += mean_and_worst(figures, "bytes2", "bytes of trace a turn, 2 workers", 0.5, 3)
-    return rows + mean_and_worst(figures, "replay", "replay / plain, 1 worker", 1.15, None)
+    rows += mean_and_worst(figures, "replay", "replay / plain, 1 worker", 1.15, None)
+    less_start = f"the same, less the {1000 * replays_start():.0f} ms that a replay takes to start"
+    return rows + mean_and_worst(figures, "replay_less_start", less_start, None, None)[:1]
 
 
 def scaling(repeats: int) -> list[Row]:

@@ -241,12 +241,29 @@ static void it_shows_the_usable_turns_of_a_damaged_recording(void **state) {
   stop_view(view);
 }
 
+static void it_shows_the_threads_of_a_program_without_tb_run(void **state) {
+  EXPECT(0, TURNBACK("record", "-o", "rec", built("tests/guest"), "shopping"));
+  struct view view = start_view("rec");
+  browser_open();
+  browser_visit(text("%s#turn=first", view.address));
+  await_turn(1);
+  enter("#search", "shop.orders == 7", false);
+  await_turn(turn_of("keeper:8"));
+  assert_in_order(browser_value("document.getElementById('states').innerText"), "guest", "main at ", "keeper",
+                  "keep_shop at ");
+  assert_contains(browser_value("document.getElementById('calls').innerText"), "clock_nanosleep(");
+  browser_picture("threads");
+  browser_close();
+  stop_view(view);
+}
+
 int main(void) {
   const struct CMUnitTest tests[] = {TEST(it_refuses_a_request_without_the_token_or_for_another_host),
                                      TEST(from_the_banks_crash_it_steps_back_and_reads_the_balances_of_goto),
                                      TEST(a_programs_text_stays_text_and_a_branch_shows_its_start),
                                      TEST(the_page_and_an_export_cross_a_gap),
                                      TEST(it_shows_warnings_and_a_turns_calls),
+                                     TEST(it_shows_the_threads_of_a_program_without_tb_run),
                                      TEST(it_shows_the_usable_turns_of_a_damaged_recording),
                                      TEST(among_100000_actors_and_ten_million_turns_it_loads_only_what_is_in_view)};
   return cmocka_run_group_tests(tests, NULL, NULL);

@@ -1,0 +1,71 @@
+/* `explore` on programs that do not call tb_run. */
+#include "tests/support/guests.h"
+
+/* With the bug, exploring finds it and the branch replays to it. Without the bug, exploring finds nothing. */
+static void assert_found(const char *name, const char *option, const char *cause, const char *failure) {
+  EXPECT(0, TURNBACK("record", "-o", "rec", GUEST, name));
+  EXPECT(0, RUN("rm", "-f", "journal"));
+  EXPECT(1, TURNBACK("explore", "rec", "-o", "bug", "--runs=1000", option));
+  assert_in_order(EXPECT(0, TURNBACK("diff", "rec", "bug")).out, cause, failure);
+  assert_contains(EXPECT(0, TURNBACK("replay", "bug")).err, failure);
+  assert_false(exists("journal"));
+
+  EXPECT(0, RUN("env", "MENDED=1", built("cli/turnback"), "record", "-o", "mended", GUEST, name));
+  assert_contains(EXPECT(0, TURNBACK("explore", "mended", "--runs=200", option)).out, "none failed");
+}
+
+static void a_race_between_two_locked_steps_is_found(void **state) {
+  assert_found("overbooking", "--seed=1", "is held back", "SIGABRT");
+}
+
+static void a_deadlock_is_found(void **state) {
+  assert_found("deadlocking", "--seed=1", "is held back", "deadlocked");
+}
+
+static void ready_descriptors_come_in_another_order(void **state) {
+  assert_found("misordering", "--seed=1", "fd ", "SIGABRT");
+}
+
+static void a_read_comes_short(void **state) {
+  assert_found("reading-short", "--faults=net", "read", "SIGABRT");
+}
+
+static void the_disk_fills(void **state) {
+  assert_found("filling-the-disk", "--faults=disk", "write", "SIGABRT");
+}
+
+static void a_correct_program_never_fails(void **name) {
+  EXPECT(0, RECORD_GUEST(*name, "0.5"));
+  json_t *info = TURNBACK_JSON("info", "rec");
+  for (const char *const *from = ARGV("first", number(snapshot_turn(info, 0))); *from; from++)
+    assert_contains(EXPECT(0, TURNBACK("explore", "rec", "--from", *from, "--runs=40", "--max-turns=1000")).out,
+                    "none failed");
+}
+
+static void an_exit_code_is_a_failure_unless_it_tells_of_a_request_to_stop(void **state) {
+  EXPECT(3, TURNBACK("record", "-o", "rec", "awk", "BEGIN { exit 3 }"));
+  EXPECT(1, TURNBACK("explore", "rec", "--runs=3"));
+  EXPECT(143, TURNBACK("record", "-o", "stopped", "awk", "BEGIN { exit 143 }"));
+  assert_contains(EXPECT(0, TURNBACK("explore", "stopped", "--runs=3")).out, "none failed");
+}
+
+static void what_needs_actors_is_refused(void **state) {
+  EXPECT(0, TURNBACK("record", "-o", "rec", GUEST, "overbooking"));
+  EXPECT_ERROR(2, "tb_run", TURNBACK("explore", "rec", "--strategy=dpor"));
+  EXPECT_ERROR(2, "tb_run", TURNBACK("explore", "rec", "--always", "shop.orders >= 0"));
+}
+
+int main(void) {
+  const struct CMUnitTest tests[] = {
+      TEST(a_race_between_two_locked_steps_is_found),
+      TEST(a_deadlock_is_found),
+      TEST(ready_descriptors_come_in_another_order),
+      TEST(a_read_comes_short),
+      TEST(the_disk_fills),
+      HABIT_TEST(a_correct_program_never_fails, "handing-over"),
+      HABIT_TEST(a_correct_program_never_fails, "threads"),
+      TEST(an_exit_code_is_a_failure_unless_it_tells_of_a_request_to_stop),
+      TEST(what_needs_actors_is_refused),
+  };
+  return cmocka_run_group_tests(tests, NULL, NULL);
+}
