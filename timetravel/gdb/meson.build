@@ -8,6 +8,7 @@ command_sources += files(
   'script.c',
   'server.c',
   'session.c',
+  'stopping.c',
   'symbols.c',
   'timeline.c',
   'tracee.c',

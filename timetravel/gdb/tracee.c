@@ -1,6 +1,7 @@
 #include "timetravel/gdb/tracee.h"
 
 #include "snapshot/system/process.h"
+#include "timetravel/gdb/stopping.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -32,26 +33,6 @@ uint64_t tracee_turn(const struct tracee *tracee) {
   return status_page->running == status_page->turn ? status_page->turn : 0;
 }
 
-/* Whether its latest instruction has raised a signal that it has yet to stop for. The kernel unblocks such a one. */
-static bool has_unreported_trap(pid_t pid) {
-  siginfo_t waiting[8] = {0};
-  long count = ptrace(PTRACE_PEEKSIGINFO, pid, &(struct __ptrace_peeksiginfo_args){.nr = COUNT(waiting)}, waiting);
-  for (long i = 0; i < count; i++)
-    if ((waiting[i].si_signo == SIGTRAP || waiting[i].si_signo == SIGSEGV) && waiting[i].si_code > 0)
-      return true;
-  return false;
-}
-
-/* A trap that came later, among other traps, would be taken for one of those. */
-static int stop_now(pid_t pid) {
-  int wait_status = 0;
-  ptrace(PTRACE_INTERRUPT, pid, NULL, NULL);
-  TEMP_FAILURE_RETRY(waitpid(pid, &wait_status, __WALL));
-  while (wait_status >> 16 && has_unreported_trap(pid) && ptrace(PTRACE_CONT, pid, NULL, NULL) == 0)
-    TEMP_FAILURE_RETRY(waitpid(pid, &wait_status, __WALL));
-  return wait_status;
-}
-
 /* It finds the socket closed after the move, and so ends. */
 enum status tracee_start(struct tracee *tracee, struct replay *parent, const struct move *move) {
   *tracee = (struct tracee){.memory = -1, .enter = move->enter, .ended = true};
@@ -60,7 +41,7 @@ enum status tracee_start(struct tracee *tracee, struct replay *parent, const str
   AUTO_FREE char *path = tb__format("/proc/%d/mem", pid);
   if (ptrace(PTRACE_SEIZE, pid, NULL, (long)(PTRACE_O_EXITKILL | PTRACE_O_TRACESYSGOOD)) != 0)
     return FAIL(STATUS_MACHINE, "cannot trace the replay: %m. To fix that, set kernel.yama.ptrace_scope to 0 or 1");
-  tracee->ended = !WIFSTOPPED(stop_now(pid));
+  tracee->ended = !WIFSTOPPED(stop_between_signals(pid));
   if ((tracee->memory = open(path, O_RDWR | O_CLOEXEC)) < 0)
     return FAIL(STATUS_MACHINE, "cannot open %s: %m", path);
   replay_begin_run(&tracee->replay, move);

@@ -4,12 +4,15 @@
 #include "timetravel/controller/controller.h"
 #include "timetravel/gdb/packets.h"
 #include "timetravel/gdb/registers.h"
+#include "timetravel/gdb/stopping.h"
 #include "timetravel/gdb/tracee.h"
 #include "timetravel/syntax/units.h"
 #include "tracer/format/files.h"
 
 #include <signal.h>
+#include <sys/ptrace.h>
 #include <sys/socket.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 static void merge_outputs(void) {
@@ -196,6 +199,26 @@ static void an_interruption_that_meets_a_trap_leaves_the_replay_exact(void **sta
   sigprocmask(SIG_UNBLOCK, &children, NULL);
 }
 
+static void exit_with_signal(int signal) {
+  _exit(signal);
+}
+
+static void a_process_that_is_stopped_at_a_signal_still_gets_it(void **state) {
+  void (*former)(int) = signal(SIGSYS, exit_with_signal);
+  pid_t pid = fork();
+  if (pid == 0)
+    _exit((int)sleep(60));
+  signal(SIGSYS, former);
+  assert_int_equal(ptrace(PTRACE_SEIZE, pid, NULL, NULL) || kill(pid, SIGSYS) ||
+                       waitid(P_PID, (id_t)pid, &(siginfo_t){0}, WSTOPPED | WNOWAIT),
+                   0);
+  int wait_status = stop_between_signals(pid);
+  assert_true(WIFSTOPPED(wait_status));
+  assert_int_equal(ptrace(PTRACE_DETACH, pid, NULL, NULL), 0);
+  assert_int_equal(waitpid(pid, &wait_status, 0), pid);
+  assert_int_equal(wait_status, W_EXITCODE(SIGSYS, 0));
+}
+
 static void a_wrong_name_gets_the_nearest_and_gdb_goes_on(void **state) {
   record_mystery("plain");
   assert_in_order(
@@ -238,6 +261,7 @@ int main(void) {
       TEST(gdb_accepts_the_description_of_every_set_of_registers),
       TEST(ctrl_c_between_two_stops_is_not_lost),
       TEST(an_interruption_that_meets_a_trap_leaves_the_replay_exact),
+      TEST(a_process_that_is_stopped_at_a_signal_still_gets_it),
       TEST(a_wrong_name_gets_the_nearest_and_gdb_goes_on),
       TEST(symbols_come_from_the_stored_program),
       TEST(the_banks_crash_leads_back_to_the_line_that_last_wrote_a_balance),
