@@ -86,4 +86,6 @@ void tb__replay_mapping(struct serial *serial, struct kernel_call *call, struct 
   tb__area_note_mapping((const char *)to_pointer(call->result) + size);
   if (shared)
     tb__shared_mapping_add(to_pointer(call->result), call->arguments, name);
+  else if (call->number == SYS_mremap)
+    tb__shared_mapping_move(to_pointer(call->arguments[0]), to_pointer(call->result), size);
 }

@@ -11,6 +11,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <poll.h>
 #include <signal.h>
 #include <sys/eventfd.h>
@@ -25,6 +26,7 @@
 #define LOOK_PERIOD (50 * MILLISECOND) /* nothing signals that a fork of the program has claimed the run */
 #define START_PERIOD SECOND            /* between two recorders, in case each dies at once */
 #define STARTS_AFTER_END 3
+#define WRAPPERS_TIME (5 * SECOND) /* a program that has run for longer may have been more than a wrapper */
 
 struct guardian {
   struct run *run;
@@ -37,7 +39,7 @@ struct guardian {
   bool hung_up; /* no process of the program has the socket any more */
   bool told_to_stop;
   unsigned starts, starts_after_end; /* of recorders */
-  int64_t next_start;                /* on the monotonic clock */
+  int64_t first_start, next_start;   /* on the monotonic clock */
 };
 
 static void guard(struct guardian *guardian);
@@ -77,6 +79,7 @@ static void start_recorder(struct guardian *guardian) {
   AUTO_CLOSE int handle = pidfd_open(getpid(), 0);
   bool is_first = !guardian->starts++;
   guardian->starts_after_end += run->state->has_ended;
+  guardian->first_start = is_first ? tb__clock(CLOCK_MONOTONIC) : guardian->first_start;
   guardian->next_start = tb__clock(CLOCK_MONOTONIC) + START_PERIOD;
   pid_t recorder = handle >= 0 && pipe2(run->lifeline, O_CLOEXEC) == 0 ? fork() : -1;
   if (recorder == 0) {
@@ -106,6 +109,11 @@ static void start_anew(struct guardian *guardian) {
   answer_hello(run, can);
   if (!can)
     return;
+  int64_t lasted = tb__clock(CLOCK_MONOTONIC) - guardian->first_start;
+  if (lasted > WRAPPERS_TIME)
+    run->request->observer->warn("the program has replaced itself by exec, after %" PRId64 " s with no client. It is "
+                                 "taken for a wrapper: its history is discarded, and the new program is recorded",
+                                 lasted / SECOND);
   json_array_clear(guardian->introduction.libraries);
   guardian->introduction = (struct introduction){.libraries = guardian->introduction.libraries, .loader = -1};
   guardian->process = (struct recorded_process){.started = run->program, .handle = -1};

@@ -6,6 +6,7 @@
 
 #include <fcntl.h>
 #include <linux/close_range.h>
+#include <netinet/in.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/ioctl.h>
@@ -38,11 +39,21 @@ static struct descriptor *make(long fd, enum descriptor_kind kind, long flags) {
   return place(fd, (struct descriptor){kind, flags & O_NONBLOCK, .object = tb__descriptors.next_object++});
 }
 
+static void inherit(int fd, const struct stat *info) {
+  int type = SOCK_STREAM;
+  if (S_ISSOCK(info->st_mode))
+    TRUSTED(getsockopt, fd, SOL_SOCKET, SO_TYPE, (long)&type, (long)&(socklen_t){sizeof type});
+  enum descriptor_kind kind = S_ISREG(info->st_mode) ? DESCRIPTOR_FILE
+                              : type == SOCK_STREAM  ? DESCRIPTOR_STREAM
+                                                     : DESCRIPTOR_MESSAGES;
+  make(fd, kind, TRUSTED(fcntl, fd, F_GETFL))->has_clients = type == SOCK_DGRAM;
+}
+
 void tb__descriptors_open(void) {
   struct stat info;
   for (int fd = 0; fd < INHERITED_MAX; fd++)
     if (TRUSTED(fstat, fd, (long)&info) == 0)
-      make(fd, S_ISREG(info.st_mode) ? DESCRIPTOR_FILE : DESCRIPTOR_STREAM, TRUSTED(fcntl, fd, F_GETFL));
+      inherit(fd, &info);
 }
 
 /* Another thread may get the number before this one's call has returned. */
@@ -117,7 +128,7 @@ static long flags_of_new(const struct kernel_call *call) {
 }
 
 static void follow_making(const struct kernel_call *call, enum descriptor_kind kind) {
-  tb__guest.has_accepted |= is_accepting(call->number);
+  tb__guest.has_served |= is_accepting(call->number);
   const int *pair = tb__pair_made_by(call);
   struct descriptor *first = make(pair ? pair[0] : call->result, kind, flags_of_new(call));
   if (kind == DESCRIPTOR_COUNTER) {
@@ -148,6 +159,13 @@ static void follow_one_shots(const struct epoll_event *events, long count) {
   }
 }
 
+/* A client, such as one that looks up a name, leaves its port to the kernel. */
+static void follow_binding(struct descriptor *bound, const struct sockaddr *address) {
+  bool has_port = (address->sa_family == AF_INET || address->sa_family == AF_INET6) &&
+                  ((const struct sockaddr_in *)address)->sin_port;
+  bound->has_clients = bound->kind == DESCRIPTOR_MESSAGES && (has_port || address->sa_family == AF_UNIX);
+}
+
 void tb__descriptors_follow(const struct kernel_call *call) {
   const long *arguments = call->arguments;
   if (is_copying(call))
@@ -156,6 +174,8 @@ void tb__descriptors_follow(const struct kernel_call *call) {
     tb__descriptor(arguments[0])->is_prompt = arguments[2] & O_NONBLOCK;
   else if (call->number == SYS_ioctl && (int)arguments[1] == FIONBIO)
     tb__descriptor(arguments[0])->is_prompt = *(const int *)to_pointer(arguments[2]);
+  else if (call->number == SYS_bind && arguments[1] && arguments[2])
+    follow_binding(tb__descriptor(arguments[0]), to_pointer(arguments[1]));
   else if (call->number == SYS_epoll_ctl)
     follow_watching(arguments);
   else if (UNLIKELY(has_one_shots) && is_epoll(call->number))

@@ -19,6 +19,7 @@ struct descriptor {
   uint8_t kind;
   bool is_prompt; /* it has O_NONBLOCK */
   bool is_semaphore;
+  bool has_clients; /* it takes datagrams, at an address that others can know */
   /* Each *object* that is opened gets a number of its own. The second is the one that reads what this writes, or 0. */
   uint32_t object, peer;
   /* How epoll watches it. */

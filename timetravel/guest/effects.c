@@ -142,6 +142,8 @@ void tb__guest_follow_call(struct guest_thread *thread) {
   const long *arguments = call->arguments;
   struct task_request request;
   thread->crossing->result = call->result;
+  if (UNLIKELY(!tb__guest.has_served) && is_receiving(call->number) && !has_failed(call->result))
+    tb__guest.has_served = tb__descriptor(arguments[0])->has_clients;
   if (has_failed(call->result) || moves_data(call->number))
     return;
   switch (call->number) {
@@ -166,8 +168,6 @@ void tb__guest_follow_call(struct guest_thread *thread) {
     tb__guest.has_tuned_waits |=
         (int)arguments[1] == SOL_SOCKET && ((int)arguments[2] == SO_RCVTIMEO || (int)arguments[2] == SO_RCVLOWAT);
     return;
-  case SYS_mremap:
-    return tb__shared_mapping_move(to_pointer(arguments[0]), to_pointer(call->result), (size_t)arguments[2]);
   case SYS_sigaltstack:
     return follow_handler_stack(thread, to_pointer(arguments[0]));
   case SYS_brk:

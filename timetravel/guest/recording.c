@@ -59,8 +59,8 @@ static void write_call(struct guest_thread *thread) {
   struct worker_log *log = tb__guest_turns.log;
   const struct kernel_call *call = &thread->call;
   tb__kernel_call_encode(call, 0, tb__detail_add, log);
-  if (call->number == SYS_mmap && !has_failed(call->result))
-    tb__mapping_add_contents(log, call);
+  if (call->number == SYS_mmap || call->number == SYS_mremap)
+    tb__mapping_record(log, call);
   if (UNLIKELY(call->trap))
     tb__guest_each_lent(thread, tb__detail_add, log);
   tb__detail_end(log, DETAIL_KERNEL_CALL);
@@ -162,7 +162,7 @@ static void make_fatal_call(struct guest_thread *thread, int signal) {
 /* The baton is never released, so no other thread adds to the trace. */
 static _Noreturn void end_process(const struct guest_thread *thread) {
   int code = (int)thread->call.arguments[0];
-  bool may_be_daemon = tb__tracing.has_forked && !tb__guest.has_accepted;
+  bool may_be_daemon = tb__tracing.has_forked && !tb__guest.has_served;
   if (may_be_daemon && TRUSTED(waitid, P_ALL, 0, (long)&(siginfo_t){0}, WEXITED | WNOHANG | WNOWAIT) == 0)
     tb__tracing_warn("the program has exited and left a child process, which is not recorded. If that is the service, "
                      "have the program stay in the foreground");

@@ -98,7 +98,7 @@ extern struct guest {
   int64_t clocks[CLOCK_TAI + 1]; /* their latest readings */
   unsigned slot_count, locks;    /* the second counts those that have been taken */
   bool stops_at_locks;           /* see struct wake */
-  bool has_accepted;             /* a connection */
+  bool has_served;               /* it has accepted a connection, or read a datagram at an address of its own */
   bool has_tuned_waits;          /* it has given some socket a timeout, or a least number of bytes to wait for */
 } tb__guest __attribute__((visibility("hidden")));
 

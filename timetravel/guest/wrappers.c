@@ -63,7 +63,7 @@ static void exec(struct guest_thread *thread) {
 
 void tb__pass_recording_on(struct guest_thread *thread) {
   long number = thread->call.number;
-  if (LIKELY(number != SYS_execve && number != SYS_execveat) || tb__guest.has_accepted || !tb__can_exec(&thread->call))
+  if (LIKELY(number != SYS_execve && number != SYS_execveat) || tb__guest.has_served || !tb__can_exec(&thread->call))
     return;
   tb__guest_turn_end();
   if (recorder_starts_anew())

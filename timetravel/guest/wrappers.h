@@ -1,4 +1,4 @@
-/* A guest that execs another program before it has accepted a connection is only a wrapper. That program is then
+/* A guest that execs another program before it has served a client is only a wrapper. That program is then
  * recorded in its place. */
 #ifndef TIMETRAVEL_GUEST_WRAPPERS_H
 #define TIMETRAVEL_GUEST_WRAPPERS_H

@@ -46,7 +46,7 @@ static void add_shared(struct worker_log *log, const struct kernel_call *call) {
 }
 
 /* A file that the program may write through the mapping would have changed before the recorder could store it. */
-void tb__mapping_add_contents(struct worker_log *log, const struct kernel_call *call) {
+static void add_contents(struct worker_log *log, const struct kernel_call *call) {
   const long *arguments = call->arguments;
   int fd = (int)arguments[4];
   bool shared = arguments[3] & MAP_SHARED, written = shared && arguments[2] & PROT_WRITE;
@@ -71,4 +71,13 @@ void tb__mapping_add_contents(struct worker_log *log, const struct kernel_call *
     warn_of(fd, S_ISREG(info.st_mode) ? "which is too large to record" : "which is no ordinary file");
     tb__detail_add_number(log, CONTENTS_ZEROS);
   }
+}
+
+void tb__mapping_record(struct worker_log *log, const struct kernel_call *call) {
+  if (has_failed(call->result))
+    return;
+  if (call->number == SYS_mmap)
+    add_contents(log, call);
+  else
+    tb__shared_mapping_move(to_pointer(call->arguments[0]), to_pointer(call->result), (size_t)call->arguments[2]);
 }

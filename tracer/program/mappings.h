@@ -4,7 +4,7 @@
 
 #include "tracer/program/worker_log.h"
 
-/* Adds the contents to the detail of an mmap that has worked. */
-void tb__mapping_add_contents(struct worker_log *log, const struct kernel_call *call);
+/* After mmap or mremap. If the first has worked, this adds the contents to its detail. */
+void tb__mapping_record(struct worker_log *log, const struct kernel_call *call);
 
 #endif

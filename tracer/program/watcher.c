@@ -58,8 +58,8 @@ static void add_call(struct worker_log *log, const struct kernel_call *call, boo
   tb__kernel_call_encode(call, is_on_file ? CALL_IS_ON_FILE : 0, tb__detail_add, log);
   if (is_on_file && opened.facts.mode)
     tb__detail_add(log, bytes, (size_t)(put_varint(tb__file_facts_put(bytes, &opened.facts), opened.is_new) - bytes));
-  if (call->number == SYS_mmap && !has_failed(call->result))
-    tb__mapping_add_contents(log, call);
+  if (call->number == SYS_mmap || call->number == SYS_mremap)
+    tb__mapping_record(log, call);
   tb__detail_end(log, DETAIL_KERNEL_CALL);
 }
 

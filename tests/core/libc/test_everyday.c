@@ -92,6 +92,7 @@ int main(void) {
       EXACT("settings"),
       EXACT("log-file"),
       EXACT("every-address"),
+      EXACT("growing-map"),
       EXACT("plugin"),
       EXACT("names"),
       EXACT("locale"),

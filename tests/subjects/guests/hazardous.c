@@ -11,6 +11,7 @@
 #include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
+#include <sys/un.h>
 #include <sys/wait.h>
 #include <x86intrin.h>
 
@@ -103,6 +104,15 @@ static void serving_then_replacing_itself(void) {
   execl("/proc/self/exe", "guest", "threads", NULL);
 }
 
+static void answering_then_replacing_itself(void) {
+  struct sockaddr_un address = {AF_UNIX, "inbox"};
+  int fd = socket(AF_UNIX, SOCK_DGRAM, 0);
+  MUST(bind(fd, (void *)&address, sizeof address) == 0 &&
+       sendto(socket(AF_UNIX, SOCK_DGRAM, 0), "?", 1, 0, (void *)&address, sizeof address) == 1 &&
+       recv(fd, &(char){0}, 1, 0) == 1);
+  execl("/proc/self/exe", "guest", "threads", NULL);
+}
+
 static void leaving_a_daemon(void) {
   if (fork() == 0)
     _exit(usleep(300000));
@@ -160,6 +170,7 @@ const struct guest hazardous_guests[] = {{"spinning", spinning},
                                          {"changing-root", changing_root},
                                          {"counting-cycles", counting_cycles},
                                          {"serving-then-replacing-itself", serving_then_replacing_itself},
+                                         {"answering-then-replacing-itself", answering_then_replacing_itself},
                                          {"leaving-a-daemon", leaving_a_daemon},
                                          {"crashing", crashing},
                                          {"crashing-with-a-handler", crashing_with_a_handler},

@@ -3,6 +3,7 @@
 
 #include <dlfcn.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <iconv.h>
 #include <locale.h>
 #include <mqueue.h>
@@ -11,6 +12,7 @@
 #include <pthread.h>
 #include <pwd.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
 #include <sys/wait.h>
 #include <time.h>
 #include <turnback.h>
@@ -173,9 +175,27 @@ static uint64_t leave_garbage(struct visit visit) {
   return hash_text(kept->name);
 }
 
+/* The mapping moves as it grows, and each step reads all that the earlier ones wrote. */
+static uint64_t grow_mapped_file(struct visit visit) {
+  static int fd;
+  static char *bytes;
+  size_t size = ((size_t)visit.step + 1) * 4096;
+  if (visit.walker)
+    return 0;
+  if (!bytes) {
+    MUST(ftruncate(fd = open("grows", O_RDWR | O_CREAT | O_CLOEXEC, 0600), (off_t)size) == 0);
+    bytes = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+  }
+  MUST(ftruncate(fd, (off_t)size + 4096) == 0 &&
+       (bytes = mremap(bytes, size, size + 4096, MREMAP_MAYMOVE)) != MAP_FAILED);
+  bytes[size] = (char)(1 + random() % 100);
+  return hash_bytes(bytes, size + 4096);
+}
+
 const struct habit heavy_habits[] = {{"settings", use_settings, read_settings},
                                      {"log-file", write_log, open_log},
                                      {"every-address", hash_every_address},
+                                     {"growing-map", grow_mapped_file},
                                      {"plugin", call_plugin},
                                      {"names", look_up_many},
                                      {"interfaces", list_interfaces},

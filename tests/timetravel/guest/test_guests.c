@@ -81,7 +81,8 @@ static void a_kill_leaves_what_came_before(void **state) {
 static const char *const wrappers[] = {
     "#!/bin/sh\ncat /dev/null\nexec env A=1 nice \"$@\"\n",
     ("#!/usr/bin/python3\nimport os, socket, sys\nlistener = socket.create_server(('127.0.0.1', 0))\n"
-     "os.execv(sys.argv[1], sys.argv[1:])\n")};
+     "asker = socket.socket(type=socket.SOCK_DGRAM)\nasker.bind(('127.0.0.1', 0))\n"
+     "asker.sendto(b'?', asker.getsockname())\nasker.recv(1)\nos.execv(sys.argv[1], sys.argv[1:])\n")};
 
 static void the_program_that_a_wrapper_goes_on_to_is_recorded(void **state) {
   for (size_t i = 0; i < COUNT(wrappers); i++) {

@@ -72,6 +72,17 @@ static void an_exec_after_serving_ends_the_recording(void **state) {
   assert_stops_early("serving-then-replacing-itself", "replaces itself");
 }
 
+static void an_exec_after_a_datagram_ends_the_recording(void **state) {
+  assert_stops_early("answering-then-replacing-itself", "replaces itself");
+}
+
+static void a_wrapper_that_has_run_for_long_is_not_discarded_in_silence(void **state) {
+  const char *wrapper = "import os, sys, time; time.sleep(6); os.execv(sys.argv[1], sys.argv[1:])";
+  assert_contains(EXPECT(0, TURNBACK("record", "-o", "rec", "/usr/bin/python3", "-c", wrapper, GUEST, "threads")).err,
+                  "its history is discarded");
+  assert_contains(EXPECT(0, TURNBACK("replay", "rec")).out, "done\n");
+}
+
 static void shared_memory_is_warned_of_and_the_replay_says_that_it_differs(void **state) {
   assert_warned(EXPECT(0, RECORD_GUEST("sharing-memory", "0.1")), "shares memory with a child");
   assert_contains(EXPECT(3, TURNBACK("replay", "rec")).err, "diverged");
@@ -157,6 +168,8 @@ int main(void) {
       TEST(io_uring_ends_the_recording),
       TEST(a_seccomp_filter_ends_the_recording),
       TEST(an_exec_after_serving_ends_the_recording),
+      TEST(an_exec_after_a_datagram_ends_the_recording),
+      TEST(a_wrapper_that_has_run_for_long_is_not_discarded_in_silence),
       TEST(shared_memory_is_warned_of_and_the_replay_says_that_it_differs),
       TEST(the_audit_finds_output_that_depends_on_the_cycle_counter),
       TEST(a_mapped_file_is_warned_of_and_snapshots_follow_its_growth),
