@@ -69,6 +69,8 @@ static void offer_output(struct visitor visitor, const struct kernel_call *call,
     return offer(visitor, bytes, smaller((number_at(call, 0) + 63) / 64 * 8, call->room));
   case ARGUMENT_RESIDENCY:
     return offer(visitor, bytes, (number_at(call, place - 1) + 4095) / 4096);
+  case ARGUMENT_BITS:
+    return offer(visitor, bytes, (number_at(call, place + 1) + 62) / 64 * 8);
   case ARGUMENT_INTERFACES: {
     struct ifconf *list = bytes;
     offer(visitor, &list->ifc_len, sizeof list->ifc_len);

@@ -286,6 +286,7 @@ static const struct call_spec calls[] = {
   CALL(mlockall, 0, A(FLAGS)),
   CALL(munlockall, 0),
   CALL(mbind, 0, A(POINTER), A(LONG), A(INT), A(POINTER), A(LONG), A(FLAGS)),
+  CALL(get_mempolicy, 0, OUT(int), A(BITS), A(LONG), A(POINTER), A(FLAGS)),
   CALL(set_mempolicy, 0, A(INT), A(POINTER), A(LONG)),
   /* What a replay does too */
   CALL(munmap, CALL_LOCAL),

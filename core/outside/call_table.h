@@ -36,6 +36,7 @@ enum argument_kind {
   ARGUMENT_SENT_MESSAGES,
   ARGUMENT_READ_MESSAGES,
   ARGUMENT_RESIDENCY,  /* a byte for each page of the argument before */
+  ARGUMENT_BITS,       /* in whole words, one fewer than the next argument says */
   ARGUMENT_INTERFACES, /* a struct ifconf, and the list that it points to */
 };
 

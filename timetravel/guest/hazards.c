@@ -48,6 +48,8 @@ static const char *deed_of(const struct kernel_call *call) {
   case SYS_prctl:
     if (first == PR_SET_SYSCALL_USER_DISPATCH)
       return "traps its own system calls";
+    if (first == PR_SET_TSC)
+      return "traps its own readings of the processor's counter";
     __attribute__((fallthrough));
   case SYS_seccomp:
     return tb__installs_filter(call->number, call->arguments)
