@@ -30,7 +30,8 @@ bool tb__area_map(void *start, size_t size);
 
 /* Where a mapping of the program's may go. Addresses are not used again until all have been, so the order in which
  * turns map and unmap does not matter. */
-char *tb__area_next_mapping(size_t size);
+char *tb__area_next_mapping(size_t size, size_t skipped);
+bool tb__area_has_mapping_at(const char *address);
 
 /* For a replay: a recorded mapping ends there. */
 void tb__area_note_mapping(const char *end);

@@ -2,6 +2,7 @@
 #include "core/outside/kernel_call.h"
 
 #include <errno.h>
+#include <linux/ethtool.h>
 #include <net/if.h>
 #include <sys/socket.h>
 
@@ -35,6 +36,44 @@ static void offer_messages(struct visitor visitor, const struct kernel_call *cal
     offer(visitor, &messages[i].msg_len, sizeof messages[i].msg_len);
     if (read)
       offer_message(visitor, &messages[i].msg_hdr, call->room, messages[i].msg_len);
+  }
+}
+
+/* The kernel fills a head, which may count what follows it. */
+#define OFFER_WITH_TAIL(type, tail_bytes)   \
+  do {                                      \
+    struct type *head = data;               \
+    offer(visitor, head, sizeof *head);     \
+    offer(visitor, head + 1, (tail_bytes)); \
+  } while (0)
+
+/* These are the questions that services ask of their network cards. */
+static void offer_ethtool(struct visitor visitor, void *data) {
+  switch (*(const uint32_t *)data) {
+  case ETHTOOL_GSET:
+    return offer(visitor, data, sizeof(struct ethtool_cmd));
+  case ETHTOOL_GDRVINFO:
+    return offer(visitor, data, sizeof(struct ethtool_drvinfo));
+  case ETHTOOL_GLINK:
+    return offer(visitor, data, sizeof(struct ethtool_value));
+  case ETHTOOL_GSSET_INFO:
+    OFFER_WITH_TAIL(ethtool_sset_info, sizeof(uint32_t) * (size_t)__builtin_popcountll(head->sset_mask));
+    return;
+  case ETHTOOL_GSTRINGS:
+    OFFER_WITH_TAIL(ethtool_gstrings, (size_t)head->len * ETH_GSTRING_LEN);
+    return;
+  case ETHTOOL_GSTATS:
+    OFFER_WITH_TAIL(ethtool_stats, head->n_stats * sizeof(uint64_t));
+    return;
+  case ETHTOOL_GPERMADDR:
+    OFFER_WITH_TAIL(ethtool_perm_addr, head->size);
+    return;
+  case ETHTOOL_GLINKSETTINGS:
+    OFFER_WITH_TAIL(ethtool_link_settings,
+                    head->link_mode_masks_nwords > 0 ? 3 * sizeof(uint32_t) * (size_t)head->link_mode_masks_nwords : 0);
+    return;
+  default:
+    return;
   }
 }
 
@@ -76,6 +115,8 @@ static void offer_output(struct visitor visitor, const struct kernel_call *call,
     offer(visitor, &list->ifc_len, sizeof list->ifc_len);
     return offer(visitor, list->ifc_buf, smaller((unsigned)list->ifc_len, call->room));
   }
+  case ARGUMENT_ETHTOOL:
+    return offer_ethtool(visitor, ((const struct ifreq *)bytes)->ifr_data);
   case ARGUMENT_STRUCT:
     return offer(visitor, bytes, each);
   default:

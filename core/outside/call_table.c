@@ -328,7 +328,7 @@ static const struct request {
   {SYS_ioctl, TCSETS}, {SYS_ioctl, TCSETSW}, {SYS_ioctl, TCSETSF}, {SYS_ioctl, TCFLSH}, {SYS_ioctl, TCSBRK},
   {SYS_ioctl, TCXONC}, {SYS_ioctl, TIOCSWINSZ}, {SYS_ioctl, TIOCSPGRP}, {SYS_ioctl, TIOCSCTTY}, {SYS_ioctl, TIOCNOTTY},
   {SYS_ioctl, TIOCEXCL}, {SYS_ioctl, TIOCMSET}, {SYS_ioctl, FIONBIO}, {SYS_ioctl, FIOASYNC}, {SYS_ioctl, FIOCLEX},
-  {SYS_ioctl, FIONCLEX}, {SYS_ioctl, TIOCGPTPEER}, {SYS_ioctl, SIOCGIFCONF},
+  {SYS_ioctl, FIONCLEX}, {SYS_ioctl, TIOCGPTPEER}, {SYS_ioctl, SIOCGIFCONF}, {SYS_ioctl, SIOCETHTOOL},
 
   {SYS_prctl, PR_GET_NAME, 16}, {SYS_prctl, PR_GET_PDEATHSIG, sizeof(int)},
   {SYS_prctl, PR_GET_CHILD_SUBREAPER, sizeof(int)}, {SYS_prctl, PR_GET_TSC, sizeof(int)},
@@ -349,6 +349,8 @@ static void fit_to_request(struct call_spec *spec, long number, const long argum
     spec->arguments[place + 1] = (struct argument_spec){ARGUMENT_STRUCT, (uint16_t)size};
   if (number == SYS_ioctl && request == SIOCGIFCONF)
     spec->arguments[place + 1].kind = ARGUMENT_INTERFACES;
+  if (number == SYS_ioctl && request == SIOCETHTOOL)
+    spec->arguments[place + 1].kind = ARGUMENT_ETHTOOL;
   spec->traits |= known ? 0 : CALL_UNKNOWN;
 }
 

@@ -38,6 +38,7 @@ enum argument_kind {
   ARGUMENT_RESIDENCY,  /* a byte for each page of the argument before */
   ARGUMENT_BITS,       /* in whole words, one fewer than the next argument says */
   ARGUMENT_INTERFACES, /* a struct ifconf, and the list that it points to */
+  ARGUMENT_ETHTOOL,    /* what a struct ifreq points to, by the command that that begins with */
 };
 
 enum call_trait {

@@ -10,7 +10,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#define PLACING_TRIES 8
+#define PLACING_TRIES 32
 
 static uint64_t clone_flags(const struct kernel_call *call) {
   const struct clone_args *arguments = to_pointer(call->arguments[0]);
@@ -39,8 +39,9 @@ static long map_in_area(const struct kernel_call *call) {
   long arguments[6], result = -EEXIST;
   memcpy(arguments, call->arguments, sizeof arguments);
   arguments[3] |= MAP_FIXED_NOREPLACE;
-  for (int tries = 0; result == -EEXIST && tries < PLACING_TRIES; tries++)
-    if ((arguments[0] = (long)tb__area_next_mapping((size_t)arguments[1])))
+  size_t size = (size_t)arguments[1];
+  for (int tries = 0; result == -EEXIST && tries < PLACING_TRIES; tries++) /* longer steps, to get past what stays */
+    if ((arguments[0] = (long)tb__area_next_mapping(size, (size << tries) - size)))
       result = tb__own_call(SYS_mmap, arguments);
   return has_failed(result) ? tb__trusted_syscall(SYS_mmap, call->arguments) : result;
 }

@@ -67,7 +67,7 @@ static long map_contents(struct serial *serial, const struct kernel_call *call, 
 static long move(const struct kernel_call *call) {
   const long *arguments = call->arguments;
   bool placed = (int)arguments[3] == MREMAP_MAYMOVE && call->result != arguments[0] &&
-                (uintptr_t)call->result - (uintptr_t)tb__area(AREA_MAPPINGS) < AREA_PART_BYTES;
+                tb__area_has_mapping_at(to_pointer(call->result));
   return placed ? TRUSTED(mremap, arguments[0], arguments[1], arguments[2], MREMAP_MAYMOVE | MREMAP_FIXED, call->result)
                 : tb__trusted_syscall(SYS_mremap, arguments);
 }

@@ -85,7 +85,8 @@ static bool map_file(struct kernel_call *call) {
   }
   tb__write_number(&rest, CONTENTS_HERE);
   tb__write_bytes(&rest, bytes, size);
-  call->result = call->arguments[3] & MAP_FIXED ? call->arguments[0] : (long)tb__area_next_mapping(call->arguments[1]);
+  call->result =
+      call->arguments[3] & MAP_FIXED ? call->arguments[0] : (long)tb__area_next_mapping(call->arguments[1], 0);
   tb__replay_mapping(this_thread()->serial, call, (struct reader){rest.data, rest.data + rest.size});
   tb__kernel_call_encode(call, CALL_IS_ON_FILE, tb__trace_writer_detail_add, NULL);
   tb__trace_writer_detail_add(NULL, rest.data, rest.size);

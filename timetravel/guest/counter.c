@@ -1,11 +1,13 @@
 #include "timetravel/guest/counter.h"
 
 #include "timetravel/guest/switch.h"
+#include "tracer/program/connection.h"
 
 #include <sys/prctl.h>
 #include <sys/syscall.h>
 
-#define PATIENT_CALLS 50000 /* programs measure the counter's rate as they start, or seed with it */
+#define PATIENT_CALLS 50000   /* programs measure the counter's rate as they start, or seed with it */
+#define COSTLY_READINGS 40000 /* in a second; they then take about a fifth of it */
 #define CLOSING_PATIENCE (100 * MILLISECOND)
 
 /* To read the counter itself takes two changes of the trap, which are slow in a virtual machine. So most readings are
@@ -75,8 +77,20 @@ int64_t tb__counter_ticks_in(int64_t nanoseconds) {
   return (int64_t)((__int128)nanoseconds * rate >> RATE_BITS);
 }
 
+static void warn_if_costly(int64_t now) {
+  static int64_t began;
+  static unsigned readings;
+  if (++readings % COSTLY_READINGS)
+    return;
+  if (now - began < SECOND)
+    tb__tracing_warn("the program reads the processor's counter very often, and is slowed by that, since each reading "
+                     "takes microseconds to record. If it can use clock_gettime instead, have it do so");
+  began = now;
+}
+
 int64_t tb__counter_read(void) {
-  int64_t since = raw_time() - last.time;
+  int64_t now = raw_time(), since = now - last.time;
+  warn_if_costly(now);
   if (since > (int64_t)smaller((last.time - first.time) / GUESSING_SHARE, GUESSING_TIME_MAX)) {
     last = measure();
     since = 0;

@@ -46,6 +46,11 @@ static void counting_cycles_late(void) {
   mix(__rdtsc());
 }
 
+static void counting_all_the_time(void) {
+  for (int i = 0; i < 100000; i++)
+    mix(__rdtsc());
+}
+
 static void telling_the_count(void) {
   printf("%llu\n", __rdtsc());
 }
@@ -110,6 +115,7 @@ static void crashing_with_faults_blocked(void) {
 
 const struct guest counting_guests[] = {{"counting-cycles", counting_cycles},
                                         {"counting-cycles-late", counting_cycles_late},
+                                        {"counting-all-the-time", counting_all_the_time},
                                         {"telling-the-count", telling_the_count},
                                         {"counting-then-crashing", counting_then_crashing},
                                         {"counting-across-a-filter", counting_across_a_filter},

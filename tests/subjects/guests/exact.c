@@ -6,6 +6,10 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <fenv.h>
+#include <linux/ethtool.h>
+#include <linux/mempolicy.h>
+#include <linux/sockios.h>
+#include <net/if.h>
 #include <netdb.h>
 #include <netinet/in.h>
 #include <poll.h>
@@ -15,12 +19,14 @@
 #include <spawn.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/random.h>
 #include <sys/select.h>
 #include <sys/sendfile.h>
 #include <sys/signalfd.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
 #include <sys/time.h>
 #include <sys/timerfd.h>
 #include <sys/uio.h>
@@ -293,6 +299,28 @@ static void memory(void) {
   }
 }
 
+static void reserving_terabytes(void) {
+  static char *kept;
+  size_t size = kept ? (size_t)1 << 40 : (size_t)8 << 40;
+  char *vast = mmap(NULL, size, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  MUST(vast != MAP_FAILED && mprotect(vast, 4096, PROT_READ | PROT_WRITE) == 0 && (!kept || munmap(vast, size) == 0));
+  kept = kept ? kept : vast;
+  mix((uintptr_t)vast + (uint64_t)++ * kept);
+}
+
+static void asking_of_the_machine(void) {
+  static uint32_t names[4096];
+  unsigned long nodes[16] = {0};
+  int policy = -1, fd = socket(AF_INET, SOCK_DGRAM, 0);
+  memcpy(memset(names, 0, sizeof names), &(struct ethtool_gstrings){ETHTOOL_GSTRINGS, ETH_SS_FEATURES},
+         sizeof(struct ethtool_gstrings));
+  MUST(ioctl(fd, SIOCETHTOOL, &(struct ifreq){.ifr_name = "lo", .ifr_data = (void *)names}) == 0 && close(fd) == 0);
+  syscall(SYS_get_mempolicy, &policy, nodes, 1024, NULL, MPOL_F_MEMS_ALLOWED); /* a container may refuse it */
+  for (size_t i = 0; i < sizeof names / sizeof *names; i++)
+    mix(names[i]);
+  mix(nodes[0] + (uint64_t)policy);
+}
+
 static void keeping_from_forks(void) {
   static uint64_t *pages;
   int status;
@@ -372,6 +400,8 @@ const struct guest exact_guests[] = {{"threads", threads},
                                      {"children", children},
                                      {"libraries", libraries},
                                      {"memory", memory},
+                                     {"reserving-terabytes", reserving_terabytes},
+                                     {"asking-of-the-machine", asking_of_the_machine},
                                      {"keeping-from-forks", keeping_from_forks},
                                      {"coroutines", coroutines},
                                      {"shopping", shopping},

@@ -23,6 +23,11 @@ static void the_readings_are_those_of_the_processor(void **state) {
   assert_guest_is_exact();
 }
 
+static void a_program_that_reads_it_all_the_time_is_told_the_cost(void **state) {
+  EXPECT(0, RECORD_GUEST("counting-all-the-time", "0.5"));
+  assert_contains(EXPECT(0, TURNBACK("info", "rec")).out, "counter very often");
+}
+
 static void no_thread_keeps_the_trap_when_recording_ends(void **state) {
   struct result live = EXPECT(0, RECORD_GUEST("counting-across-a-filter"));
   assert_contains(live.err, "seccomp filter");
@@ -55,7 +60,7 @@ int main(void) {
       HABIT_TEST(replays, "counting-cycles"),        HABIT_TEST(replays, "sending-itself-faults"),
       TEST(the_readings_are_those_of_the_processor), TEST(no_thread_keeps_the_trap_when_recording_ends),
       TEST(a_fault_that_is_blocked_is_still_fatal),  TEST(gdb_takes_no_reading_for_the_crash),
-      TEST(the_counter_goes_forward_in_free_runs),
+      TEST(the_counter_goes_forward_in_free_runs),   TEST(a_program_that_reads_it_all_the_time_is_told_the_cost),
   };
   return cmocka_run_group_tests(tests, NULL, NULL);
 }

@@ -115,6 +115,8 @@ int main(void) {
       HABIT_TEST(replays, "children"),
       HABIT_TEST(replays, "libraries"),
       HABIT_TEST(replays, "memory"),
+      HABIT_TEST(replays, "reserving-terabytes"),
+      HABIT_TEST(replays, "asking-of-the-machine"),
       HABIT_TEST(replays, "keeping-from-forks"),
       HABIT_TEST(replays, "coroutines"),
       HABIT_TEST(replays, "filling-its-stack"),
