@@ -1,5 +1,23 @@
 #include "tests/support/guests.h"
 
+#include <unistd.h>
+
+struct job start_held_guest(const char *name, const char *seconds) {
+  write_text("go-on", "");
+  return START_GUEST(name, seconds);
+}
+
+struct result release_guest(struct job job) {
+  assert_int_equal(unlink("go-on"), 0);
+  return finish(job);
+}
+
+struct result record_guest_past_snapshot(const char *name, const char *seconds) {
+  struct job job = start_held_guest(name, seconds);
+  await_recording("rec", 1, 1);
+  return release_guest(job);
+}
+
 json_t *assert_guest_is_exact(void) {
   json_t *info = TURNBACK_JSON("info", "rec");
   assert_string_equal(dump(at(info, "warnings")), "[]");

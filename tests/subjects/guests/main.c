@@ -21,13 +21,14 @@ pthread_t start_thread(void *(*function)(void *), void *argument) {
   return thread;
 }
 
+/* With the file "go-on", a test keeps it going past its time, for a minute at most. */
 static int run(const struct guest *guest, double seconds) {
-  int64_t end = nanoseconds() + (int64_t)(seconds * 1e9);
+  int64_t end = nanoseconds() + (int64_t)(seconds * 1e9), last = end + INT64_C(60000000000), now;
   do {
     guest->round();
     printf("%" PRIx64 "\n", sum);
     usleep(2000);
-  } while (seconds > 0 && nanoseconds() < end);
+  } while (seconds > 0 && ((now = nanoseconds()) < end || (now < last && access("go-on", F_OK) == 0)));
   puts("done");
   return 0;
 }

@@ -5,7 +5,7 @@
 #include <x86intrin.h>
 
 static void replays(void **name) {
-  struct result live = EXPECT(0, RECORD_GUEST(*name, "0.8"));
+  struct result live = EXPECT(0, record_guest_past_snapshot(*name, "0.8"));
   assert_contains(live.out, "done\n");
   assert_guest_is_exact();
   assert_string_equal(EXPECT(0, TURNBACK("replay", "rec")).out, live.out);
@@ -24,7 +24,9 @@ static void the_readings_are_those_of_the_processor(void **state) {
 }
 
 static void a_program_that_reads_it_all_the_time_is_told_the_cost(void **state) {
-  EXPECT(0, RECORD_GUEST("counting-all-the-time", "0.5"));
+  struct job job = start_held_guest("counting-all-the-time", "0.1");
+  await_words(job, "counter very often");
+  EXPECT(0, release_guest(job));
   assert_contains(EXPECT(0, TURNBACK("info", "rec")).out, "counter very often");
 }
 

@@ -10,7 +10,7 @@ static void assert_replays_output(struct result live) {
 }
 
 static void replays(void **name) {
-  struct result live = EXPECT(0, RECORD_GUEST(*name, "0.8"));
+  struct result live = EXPECT(0, record_guest_past_snapshot(*name, "0.8"));
   assert_contains(live.out, "done\n");
   assert_true(snapshot_count(TURNBACK_JSON("info", "rec")) > 0);
   assert_replays_output(live);

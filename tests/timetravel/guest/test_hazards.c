@@ -94,7 +94,7 @@ static void the_audit_finds_output_that_depends_on_the_cycle_counter(void **stat
 }
 
 static void a_mapped_file_is_warned_of_and_snapshots_follow_its_growth(void **state) {
-  struct result live = EXPECT(0, RECORD_GUEST("growing-a-mapped-file", "1"));
+  struct result live = EXPECT(0, record_guest_past_snapshot("growing-a-mapped-file", "1"));
   assert_warned(live, "/gone as shared memory");
   assert_null(strstr(live.err, "failed"));
   assert_true(count_at(TURNBACK_JSON("goto", "rec", "end"), "restored_from") > 1);

@@ -35,7 +35,7 @@ static void the_disk_fills(void **state) {
 }
 
 static void a_correct_program_never_fails(void **name) {
-  EXPECT(0, RECORD_GUEST(*name, "0.5"));
+  EXPECT(0, record_guest_past_snapshot(*name, "0.5"));
   json_t *info = TURNBACK_JSON("info", "rec");
   for (const char *const *from = ARGV("first", number(snapshot_turn(info, 0))); *from; from++)
     assert_contains(EXPECT(0, TURNBACK("explore", "rec", "--from", *from, "--runs=40", "--max-turns=1000")).out,
