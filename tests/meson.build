@@ -65,7 +65,7 @@ habits = [
 executable('chores', 'subjects/chores.c', kwargs: habit_settings)
 
 guest_parts = []
-foreach name : ['buggy', 'counting', 'exact', 'fussy', 'hazardous', 'main']
+foreach name : ['buggy', 'exact', 'fussy', 'hazardous', 'main']
   guest_parts += 'subjects/guests' / name + '.c'
 endforeach
 guest = executable('guest', guest_parts, c_args: handler_args, dependencies: [dependency('threads'), cc.find_library('m')])
@@ -178,7 +178,7 @@ foreach name : ['core/libc/test_everyday', 'core/libc/test_libraries', 'core/out
 endforeach
 if get_option('b_sanitize') == 'none'
   common += {'depends': common['depends'] + [libguest, guest]}
-  foreach name : ['cycles', 'guests', 'hazards', 'looking', 'servers', 'varying']
+  foreach name : ['guests', 'hazards', 'looking', 'servers', 'varying']
     tests += [['timetravel/guest/test_' + name, 'both']]
   endforeach
 endif

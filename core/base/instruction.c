@@ -26,12 +26,6 @@ const char *tb__instruction_unrecorded(const uint8_t *code) {
   return at[1] == 0xa2 ? "cpuid" : at[1] == 0x33 ? "rdpmc" : NULL;
 }
 
-size_t tb__instruction_reads_counter(const uint8_t *code) {
-  if (code[0] != ESCAPE && code[0] != BREAKPOINT_BYTE)
-    return 0;
-  return code[1] == 0x31 ? 2 : code[1] == 0x01 && code[2] == 0xf9 ? 3 : 0;
-}
-
 static int32_t distance_at(const uint8_t *code) {
   return (int32_t)(code[0] | code[1] << 8 | code[2] << 16 | (uint32_t)code[3] << 24);
 }

@@ -13,9 +13,6 @@
 /* Its name, if it reads a clock or a random source of the processor's; otherwise NULL. */
 const char *tb__instruction_unrecorded(const uint8_t *code);
 
-/* Its length, if it reads the processor's counter; otherwise 0. A breakpoint may cover its first byte. */
-size_t tb__instruction_reads_counter(const uint8_t *code);
-
 /* For a conditional jump, gives the two places where it may go on, and returns 2; otherwise 0. */
 int tb__instruction_branches(uint8_t *code, uint8_t *places[2]);
 

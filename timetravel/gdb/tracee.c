@@ -1,6 +1,5 @@
 #include "timetravel/gdb/tracee.h"
 
-#include "core/base/instruction.h"
 #include "snapshot/system/process.h"
 #include "timetravel/gdb/stopping.h"
 
@@ -149,19 +148,11 @@ static enum status take_ending(struct tracee *tracee, int wait_status) {
   return replay_diverged(&tracee->replay, what);
 }
 
-/* In a guest, that faults so as to be replayed. */
-static bool reads_counter(const struct tracee *tracee) {
-  uint8_t code[INSTRUCTION_BYTES_MAX] = {0};
-  tracee_read(tracee, program_counter(tracee->replay.pid), code, sizeof code);
-  return tb__instruction_reads_counter(code);
-}
-
 static bool is_crash(const struct tracee *tracee, int signal) {
   bool fatal = signal == SIGSEGV || signal == SIGBUS || signal == SIGFPE || signal == SIGILL || signal == SIGABRT ||
                signal == SIGTRAP;
   uint64_t turn = tracee_turn(tracee);
-  return fatal && turn && (turn == tracee->enter || turn == tracee->crash_turn) &&
-         !(signal == SIGSEGV && reads_counter(tracee));
+  return fatal && turn && (turn == tracee->enter || turn == tracee->crash_turn);
 }
 
 static bool has_trap(const struct tracee *tracee, enum trap_kind kind) {

@@ -3,7 +3,6 @@
 #include "core/memory/shared_mappings.h"
 #include "core/outside/dispatch.h"
 #include "timetravel/guest/call_kinds.h"
-#include "timetravel/guest/counter.h"
 #include "timetravel/guest/descriptors.h"
 #include "timetravel/guest/fork_advice.h"
 #include "timetravel/guest/signals.h"
@@ -143,8 +142,6 @@ void tb__guest_follow_call(struct guest_thread *thread) {
   const long *arguments = call->arguments;
   struct task_request request;
   thread->crossing->result = call->result;
-  if (UNLIKELY(tb__guest.counter.is_recorded))
-    counter_follow(call);
   if (UNLIKELY(!tb__guest.has_served) && is_receiving(call->number) && !has_failed(call->result))
     tb__guest.has_served = tb__descriptor(arguments[0])->has_clients;
   if (has_failed(call->result) || moves_data(call->number))

@@ -69,8 +69,6 @@ static __attribute__((noreturn)) void halt(enum status status) {
 static void pass_clock(const struct record *record) {
   if (record->number == SYS_clock_gettime && record->amount)
     tb__run_clock_pass(record->clock, (int64_t)record->amount);
-  else if (record->number == GUEST_COUNTER)
-    tb__run_clock_pass_counter(record->result);
 }
 
 /* A program may read no clock, and then only its timeouts tell the time. */

@@ -2,8 +2,8 @@
 
 #include "core/libc/interpose.h"
 #include "core/outside/vdso_pointers.h"
-#include "timetravel/guest/counter.h"
 #include "timetravel/guest/entry.h"
+#include "timetravel/guest/recording.h"
 
 #include <dlfcn.h>
 #include <errno.h>
@@ -95,7 +95,7 @@ DIRECT(getpid, 0)
 
 static int read_clock(clockid_t clock, struct timespec *now) {
   struct guest_thread *thread = watched_thread();
-  return thread ? (int)CALL(thread, SYS_clock_gettime, clock, (long)now) : tb__true_clock(clock, now);
+  return thread ? (int)CALL(thread, SYS_clock_gettime, clock, (long)now) : tb__kernels_clock(clock, now);
 }
 
 static long read_random(void *bytes, size_t size, unsigned flags) {

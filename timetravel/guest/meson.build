@@ -1,7 +1,6 @@
 # Records and replays a program that does not call tb_run. This is a library of its own, which `record` preloads.
 guest_sources = files(
   'baton.c',
-  'counter.c',
   'departures.c',
   'descriptors.c',
   'effects.c',

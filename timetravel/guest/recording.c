@@ -2,7 +2,6 @@
 
 #include "timetravel/guest/baton.h"
 #include "timetravel/guest/call_kinds.h"
-#include "timetravel/guest/counter.h"
 #include "timetravel/guest/effects.h"
 #include "timetravel/guest/hazards.h"
 #include "timetravel/guest/signals.h"
@@ -19,6 +18,8 @@
 #include <sys/wait.h>
 
 #define NUDGE_PATIENCE (100 * MILLISECOND) /* in case the recorder has died */
+
+int (*tb__kernels_clock)(clockid_t clock, struct timespec *now);
 
 /* ---- The baton ---- */
 
@@ -41,8 +42,6 @@ static bool is_alone(void) {
 }
 
 static void cross_back(struct guest_thread *thread) {
-  if (UNLIKELY(thread->traps_counter != wants_counter_trapped(thread)))
-    tb__counter_trap(wants_counter_trapped(thread));
   if (UNLIKELY(tb__guest.is_free)) {
     tb__baton_release();
     tb__guest_signals_hand_back(thread);
@@ -191,16 +190,13 @@ static bool make_with_baton(struct guest_thread *thread) {
   struct task_request request;
   switch (call->number) {
   case SYS_clock_gettime:
-    call->result = tb__true_clock((clockid_t)call->arguments[0], to_pointer(call->arguments[1]));
-    return true;
-  case GUEST_COUNTER:
-    call->result = tb__counter_read();
+    call->result = tb__kernels_clock ? tb__kernels_clock((clockid_t)call->arguments[0], to_pointer(call->arguments[1]))
+                                     : tb__kernel_call_make(call);
     return true;
   case SYS_clone:
   case SYS_clone3:
   case SYS_fork:
   case SYS_vfork:
-    tb__counter_trap(false);
     call->result = tb__task_request(call, &request) ? tb__guest_start_task(thread, &request, serve_new_thread)
                                                     : tb__kernel_call_make(call);
     return true;
@@ -232,20 +228,17 @@ static bool make_with_baton(struct guest_thread *thread) {
 static inline __attribute__((always_inline)) void make_without_baton(struct guest_thread *thread,
                                                                      const long arguments[6]) {
   bool has_company = !is_alone();
-  if (has_company) {
-    atomic_store_explicit(&thread->is_in_kernel, true, memory_order_relaxed);
+  if (has_company)
     tb__baton_release();
-  }
   thread->call.result = tb__call_unless(thread->call.number, arguments, &thread->pending_count);
-  if (has_company) {
-    atomic_store_explicit(&thread->is_in_kernel, false, memory_order_relaxed);
+  if (has_company)
     take_baton(thread);
-  }
 }
 
 static int64_t coarse_time(void) {
   struct timespec now;
-  tb__true_clock(CLOCK_MONOTONIC_COARSE, &now);
+  tb__kernels_clock ? tb__kernels_clock(CLOCK_MONOTONIC_COARSE, &now)
+                    : TRUSTED(clock_gettime, CLOCK_MONOTONIC_COARSE, (long)&now);
   return nanoseconds_at((long)&now);
 }
 
@@ -298,8 +291,6 @@ static int make_call(struct guest_thread *thread, bool waits) {
   if (!moves_data(call->number) && make_with_baton(thread))
     return 0;
   do {
-    if (UNLIKELY(thread->traps_counter) && waits && !is_alone())
-      tb__counter_trap(false);
     waits &&may_be_nudged(call) ? wait_without_baton(thread) : make_without_baton(thread, call->arguments);
     if (UNLIKELY(thread->is_nudged) && call->result == -EINTR && !thread->pending_count)
       call->result = CALL_NOT_MADE; /* the nudge was meant for its last wait */
@@ -337,9 +328,6 @@ static __attribute__((noinline)) void note_overdue_signal(const struct guest_thr
 }
 
 static __attribute__((noinline)) void check_trapped_call(struct guest_thread *thread) {
-  long number = thread->call.number;
-  if (number == SYS_execve || number == SYS_execveat || number == SYS_prctl)
-    tb__counter_trap(false);
   tb__pass_recording_on(thread);
   if (!tb__guest.is_free && tb__call_ends_recording(&thread->call))
     tb__guest_set_free();
@@ -381,8 +369,7 @@ static bool record_call(struct guest_thread *thread) {
 
   if (UNLIKELY(call->trap))
     tb__warn_of_hazard(call);
-  if (UNLIKELY(thread->pending_count) && call->number != GUEST_FAULT && call->number != GUEST_COUNTER &&
-      call->number != SYS_exit)
+  if (UNLIKELY(thread->pending_count) && call->number != GUEST_FAULT && call->number != SYS_exit)
     signal = tb__guest_signal_due(thread, call->result == -EINTR && waits_with_own_mask(call->number));
   finish_call(thread, signal);
   if (UNLIKELY(thread->fault.crossing == thread->crossing)) {

@@ -4,6 +4,11 @@
 
 #include "timetravel/guest/thread.h"
 
+#include <time.h>
+
+/* The kernel's code for clocks, or NULL. */
+extern int (*tb__kernels_clock)(clockid_t clock, struct timespec *now) __attribute__((visibility("hidden")));
+
 /* For the first crossing of the first thread. It sets up the rest. */
 void tb__guest_serve_start(struct guest_thread *thread);
 

@@ -24,10 +24,9 @@ struct replay_overrides tb__replay_overrides;
 
 static const char *call_in_words(const struct guest_thread *thread) {
   const struct kernel_call *call = &thread->call;
-  return call->number == GUEST_FAULT     ? "a fault"
-         : call->number == GUEST_COUNTER ? "a reading of the processor's counter"
-         : call->number >= GUEST_START   ? "a lock, or the start or the naming of a thread"
-                                         : tb__call_text(call, false);
+  return call->number == GUEST_FAULT   ? "a fault"
+         : call->number >= GUEST_START ? "a lock, or the start or the naming of a thread"
+                                       : tb__call_text(call, false);
 }
 
 static _Noreturn void diverge(struct replay_thread *turn, const struct guest_thread *thread) {

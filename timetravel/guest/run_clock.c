@@ -1,14 +1,12 @@
 #include "timetravel/guest/run_clock.h"
 
 #include "timetravel/guest/call_kinds.h"
-#include "timetravel/guest/counter.h"
 
 #define READING_TIME 200 /* nanoseconds; or a loop that waits by the clock would never end */
 
 struct run_clock tb__run_clock;
 
 static int64_t wall_change; /* by faults */
-static int64_t counter, counter_time;
 
 static bool is_wall(int clock) {
   return clock == CLOCK_REALTIME || clock == CLOCK_REALTIME_COARSE;
@@ -38,7 +36,6 @@ void tb__run_clock_begin(int64_t monotonic, int64_t wall) {
   for (int clock = 0; is_known(clock); clock++)
     if (!keeps_time(clock) && tb__guest.clocks[clock])
       tb__run_clock_pass(clock, tb__guest.clocks[clock]);
-  tb__run_clock_pass_counter(tb__guest.counter.latest);
 }
 
 static int64_t offset_of(int clock) {
@@ -49,18 +46,6 @@ int64_t tb__run_clock_read(int clock) {
   int64_t reading = (tb__run_clock.now += READING_TIME) + offset_of(clock);
   bool may_go_back = !is_known(clock) || (is_wall(clock) && wall_change);
   return may_go_back ? reading : (int64_t)larger(reading, tb__guest.clocks[clock]);
-}
-
-void tb__run_clock_pass_counter(int64_t reading) {
-  if (reading < counter)
-    return;
-  counter = reading;
-  counter_time = tb__run_clock.now;
-}
-
-int64_t tb__run_clock_read_counter(void) {
-  tb__run_clock_pass_counter(counter + tb__counter_ticks_in((tb__run_clock.now += READING_TIME) - counter_time));
-  return counter;
 }
 
 void tb__run_clock_set_wall(int64_t change) {

@@ -17,11 +17,6 @@ void tb__run_clock_begin(int64_t monotonic, int64_t wall);
 /* The run has come as far as that recorded reading. */
 void tb__run_clock_pass(int clock, int64_t reading);
 int64_t tb__run_clock_read(int clock);
-
-/* The same for the processor's counter. */
-void tb__run_clock_pass_counter(int64_t reading);
-int64_t tb__run_clock_read_counter(void);
-
 void tb__run_clock_set_wall(int64_t change);
 
 /* When the call times out, if it begins now. */

@@ -1,8 +1,6 @@
 #include "timetravel/guest/signals.h"
 
-#include "core/base/instruction.h"
 #include "core/outside/own_calls.h"
-#include "timetravel/guest/counter.h"
 #include "timetravel/guest/entry.h"
 #include "timetravel/guest/switch.h"
 #include "tracer/format/buffers.h"
@@ -42,11 +40,6 @@ static uint64_t *mask_in(ucontext_t *context) {
   return (uint64_t *)&context->uc_sigmask;
 }
 
-/* Traps must get through, whatever the program blocks. */
-static uint64_t kernels_mask(const struct guest_thread *thread, uint64_t mask) {
-  return mask & ~(SIGNAL_BIT(SIGSYS) | (tb__guest.is_free || thread->holds_fault ? 0 : SIGNAL_BIT(SIGSEGV)));
-}
-
 static long install(int number, const struct action *action, struct action *before) {
   return TRUSTED(rt_sigaction, number, (long)action, (long)before, sizeof action->mask);
 }
@@ -70,10 +63,6 @@ static void pass_on(int number, siginfo_t *info, ucontext_t *context) {
     return wanted[number].handler(number, info, context);
   if (number == SIGSYS && wanted[number].handler)
     return;
-  if (number == SIGSEGV) { /* whose handler is no longer ours */
-    tb__guest.counter.is_recorded = false;
-    tb__counter_trap(false);
-  }
   install(number, &wanted[number], NULL);
   TRUSTED(rt_sigprocmask, SIG_BLOCK, (long)&(uint64_t){SIGNAL_BIT(number)}, 0, sizeof(uint64_t));
   send_again(info, true);
@@ -103,40 +92,13 @@ static void keep_pending(struct guest_thread *thread, const siginfo_t *info, uco
 static void enter_from_handler(struct guest_thread *thread, struct crossing *crossing, ucontext_t *context) {
   *mask_in(context) = thread->mask;
   tb__guest_enter(thread, crossing);
-  *mask_in(context) = thread->watched ? kernels_mask(thread, thread->mask) : *mask_in(context);
-}
-
-/* If it is not answered, the instruction runs again without the trap. */
-static void take_counter(size_t length, ucontext_t *context) {
-  struct guest_thread *thread = watched_thread();
-  struct crossing crossing = {GUEST_COUNTER, .interrupted = context, .is_urgent = true};
-  if (thread)
-    enter_from_handler(thread, &crossing, context);
-  if (thread && crossing.outcome == CROSSING_MADE)
-    tb__counter_return(context, length, crossing.result);
-  else
-    tb__counter_trap(false);
-}
-
-static bool blocks_faults(const struct guest_thread *thread) {
-  return thread && !tb__guest.is_free && thread->mask & SIGNAL_BIT(SIGSEGV);
-}
-
-/* A SIGSEGV that has been sent to a thread which blocks it must wait in the kernel after all. */
-static void hold_fault(struct guest_thread *thread, const siginfo_t *info, ucontext_t *context) {
-  thread->holds_fault = true;
-  tb__counter_trap(false);
-  *mask_in(context) |= SIGNAL_BIT(SIGSEGV);
-  TRUSTED(rt_sigprocmask, SIG_BLOCK, (long)&(uint64_t){SIGNAL_BIT(SIGSEGV)}, 0, sizeof(uint64_t));
-  send_again(info, false);
+  *mask_in(context) = thread->watched ? thread->mask & ~SIGNAL_BIT(SIGSYS) : *mask_in(context);
 }
 
 /* The program may have been inside Turnback's code, with a bad pointer. It then goes on as if unrecorded. */
 static void take_fault(int number, siginfo_t *info, ucontext_t *context) {
   struct guest_thread *thread = watched_thread();
   struct crossing crossing = {GUEST_FAULT, {number, (long)info}, .interrupted = context, .is_urgent = true};
-  if (number == SIGSEGV && (blocks_faults(tb__guest_self) || !is_function(wanted[number].handler)))
-    wanted[number].handler = NULL; /* as the kernel does for a fault that is blocked or ignored */
   if (thread)
     enter_from_handler(thread, &crossing, context);
   if (!crossing.handler)
@@ -145,17 +107,8 @@ static void take_fault(int number, siginfo_t *info, ucontext_t *context) {
 
 static void on_signal(int number, siginfo_t *info, void *context) {
   struct guest_thread *thread = tb__guest_self;
-  size_t length = number == SIGSEGV && info->si_code == SI_KERNEL
-                      ? tb__instruction_reads_counter(to_pointer(tb__program_counter_in(context)))
-                      : 0;
-  if (length)
-    take_counter(length, context);
-  else if (is_fault(number) && info->si_code > 0)
+  if (is_fault(number) && info->si_code > 0)
     take_fault(number, info, context);
-  else if (number == SIGSEGV && blocks_faults(thread))
-    hold_fault(thread, info, context);
-  else if (number == SIGSEGV && (uintptr_t)wanted[number].handler == (uintptr_t)SIG_IGN)
-    return;
   else if (!thread || tb__guest.is_free || !is_function(wanted[number].handler) || TRUSTED(getpid, 0) != tb__guest.pid)
     pass_on(number, info, context);
   else
@@ -195,7 +148,7 @@ static void on_sigsys(int number, siginfo_t *info, void *context) {
     take_timer(tb__guest_self, context);
   else if (info->si_code == SI_QUEUE && info->si_value.sival_int == NUDGE_VALUE && tb__guest_self)
     take_nudge(tb__guest_self, context);
-  else if (!tb__counter_takes_signal(info))
+  else
     on_signal(number, info, context);
 }
 
@@ -208,7 +161,7 @@ static long install_ours(int number) {
   if (number == SIGSYS)
     return install(number, &(struct action){on_sigsys, flags | SA_NODEFER | SA_RESTART, tb__sigaction_return}, NULL);
   flags |= action->flags & KEPT_FLAGS;
-  if (number == SIGSEGV || (is_fault(number) && (uintptr_t)action->handler != (uintptr_t)SIG_IGN))
+  if (is_fault(number) && (uintptr_t)action->handler != (uintptr_t)SIG_IGN)
     return install(number,
                    &(struct action){on_signal, flags | SA_NODEFER | (action->flags & SA_ONSTACK), tb__sigaction_return},
                    NULL);
@@ -272,9 +225,8 @@ bool tb__guest_trap(struct guest_thread *thread) {
                  tb__trusted_end - tb__trusted_start, (long)&thread->watched) == 0;
 }
 
-void tb__guest_use_mask(struct guest_thread *thread, uint64_t more) {
-  thread->holds_fault = thread->holds_fault && thread->mask & SIGNAL_BIT(SIGSEGV);
-  uint64_t mask = kernels_mask(thread, thread->mask) | (more & ~SIGNAL_BIT(SIGSYS));
+void tb__guest_use_mask(const struct guest_thread *thread, uint64_t more) {
+  uint64_t mask = (thread->mask | more) & ~SIGNAL_BIT(SIGSYS);
   TRUSTED(rt_sigprocmask, SIG_SETMASK, (long)&mask, 0, sizeof mask);
 }
 

@@ -18,7 +18,7 @@ void tb__guest_signals_close(void);
 /* Has the calls of this kernel thread trapped whenever that thread is watched. */
 bool tb__guest_trap(struct guest_thread *thread);
 /* Has the kernel block what the program has, and then some. */
-void tb__guest_use_mask(struct guest_thread *thread, uint64_t more);
+void tb__guest_use_mask(const struct guest_thread *thread, uint64_t more);
 
 /* Carries out rt_sigaction or rt_sigprocmask. */
 long tb__guest_set_action(const long arguments[6]);

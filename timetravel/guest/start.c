@@ -1,5 +1,4 @@
 /* Begins to record a guest, before any code of the program's or of its libraries has run. */
-#include "timetravel/guest/counter.h"
 #include "timetravel/guest/descriptors.h"
 #include "timetravel/guest/entry.h"
 #include "timetravel/guest/interposers.h"
@@ -78,6 +77,5 @@ __attribute__((constructor)) static void start(int count, char **arguments, char
   tb__guest.heap_end = (uintptr_t)TRUSTED(brk, 0);
   tb__guest.serve = tb__guest_serve_start;
   tb__guest_self = thread;
-  tb__counter_open();
   tb__guest_enter(thread, &(struct crossing){GUEST_START, .returns_to = __builtin_return_address(0)});
 }

@@ -146,19 +146,6 @@ uintptr_t tb__stack_pointer_in(const ucontext_t *context) {
   return (uintptr_t)context->uc_mcontext.gregs[REG_RSP];
 }
 
-int64_t tb__processors_counter(void) {
-  return (int64_t)(__builtin_ia32_rdtsc() & INT64_MAX);
-}
-
-/* The longer one tells the core too. */
-void tb__counter_return(ucontext_t *context, size_t length, int64_t value) {
-  greg_t *all = context->uc_mcontext.gregs;
-  all[REG_RAX] = (uint32_t)value;
-  all[REG_RDX] = value >> 32;
-  all[REG_RCX] = length > 2 ? 0 : all[REG_RCX];
-  all[REG_RIP] += (greg_t)length;
-}
-
 void tb__set_thread_pointer(void *pointer) {
   if (writes_thread_pointer)
     write_thread_pointer(pointer);

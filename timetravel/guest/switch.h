@@ -4,7 +4,6 @@
 #define TIMETRAVEL_GUEST_SWITCH_H
 
 #include <stdbool.h>
-#include <stddef.h>
 #include <stdint.h>
 #include <ucontext.h>
 
@@ -35,10 +34,6 @@ void tb__call_interrupt(ucontext_t *context);
 void tb__trap_undo(ucontext_t *context, long number);
 uintptr_t tb__program_counter_in(const ucontext_t *context);
 uintptr_t tb__stack_pointer_in(const ucontext_t *context);
-
-int64_t tb__processors_counter(void);
-/* Has an instruction of that length, which was to read it, give that value. */
-void tb__counter_return(ucontext_t *context, size_t length, int64_t value);
 
 /* Call the first once, before the second. */
 void tb__switch_prepare(void);

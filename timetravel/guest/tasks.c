@@ -38,7 +38,6 @@ static long lend_stack(struct guest_thread *thread) {
 
 static void leave_recording(struct guest_thread *thread) {
   tb__guest.is_free = true;
-  tb__guest.counter.is_recorded = false;
   thread->pending_count = 0;
   thread->timer = 0;
   tb__guest_signals_close();

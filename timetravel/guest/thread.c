@@ -75,7 +75,6 @@ void tb__guest_thread_begins(const struct guest_thread *parent, const struct tas
   child->fault = (struct fault){0};
   child->free = (struct free_thread){0};
   child->pending_count = 0;
-  child->traps_counter = child->is_in_kernel = child->holds_fault = false;
   child->id = (pid_t)parent->call.result;
   child->cleared_id = request->flags & CLONE_CHILD_CLEARTID ? request->child_id : NULL;
   child->robust_list = NULL;

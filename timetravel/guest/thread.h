@@ -23,7 +23,6 @@ enum {
   GUEST_OVERDUE = 1003,    /* a signal has waited too long for a call */
   GUEST_LOCK = 1004,       /* it is about to take one */
   GUEST_MANY_LOCKS = 1005, /* the same, after so many that another thread is to get a chance */
-  GUEST_COUNTER = 1006,    /* it reads the processor's counter */
 };
 
 typedef void handler_function(int, siginfo_t *, void *);
@@ -88,8 +87,6 @@ struct guest_thread {
   siginfo_t pending[PENDING_SIGNALS_MAX];
   _Atomic int timer; /* its id plus 1, while a signal is pending */
   _Atomic bool is_nudged;
-  _Atomic bool traps_counter, is_in_kernel; /* the second is set with the baton, before a call that lets go of it */
-  _Atomic bool holds_fault;  /* a SIGSEGV has been sent while it blocks that, so the kernel must block it too */
   _Atomic uint32_t occupied; /* the kernel clears it, after the last instruction of a thread on `own_stack` */
 };
 
@@ -103,11 +100,6 @@ extern struct guest {
   bool stops_at_locks;           /* see struct wake */
   bool has_served;               /* it has accepted a connection, or read a datagram at an address of its own */
   bool has_tuned_waits;          /* it has given some socket a timeout, or a least number of bytes to wait for */
-  struct counter {
-    bool is_recorded;
-    unsigned patience; /* in calls, while it has never been read */
-    int64_t latest;    /* reading, or 0 */
-  } counter;
 } tb__guest __attribute__((visibility("hidden")));
 
 static inline int64_t nanoseconds_at(long address) {

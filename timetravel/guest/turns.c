@@ -6,7 +6,6 @@
 #include "core/run/turn_steps.h"
 #include "snapshot/program/requests.h"
 #include "timetravel/guest/baton.h"
-#include "timetravel/guest/counter.h"
 #include "timetravel/guest/fork_advice.h"
 #include "timetravel/guest/isolation.h"
 #include "timetravel/guest/replaying.h"
@@ -101,7 +100,6 @@ static void answer(void) {
 }
 
 static void run_apart(struct guest_thread *thread, void (*function)(void)) {
-  tb__counter_trap(false);
   tb__guest_use_mask(thread, UINT64_MAX);
   tb__run_apart(function);
   tb__guest_use_mask(thread, 0);
@@ -145,7 +143,6 @@ void tb__guest_set_free(void) {
   if (tb__guest.is_free)
     return;
   tb__guest_turn_end();
-  tb__counter_close();
   tb__guest.is_free = true;
   tb__tracing.buffers->fault_turn = 0;
   EACH_GUEST_THREAD(thread) {

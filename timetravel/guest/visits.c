@@ -2,7 +2,6 @@
 
 #include "replay/calls/events.h"
 #include "replay/seal/fork.h"
-#include "timetravel/guest/counter.h"
 #include "timetravel/guest/effects.h"
 #include "timetravel/guest/signals.h"
 
@@ -22,7 +21,6 @@ static void serve(struct guest_thread *thread) {
 }
 
 void tb__go_on(struct guest_thread *thread) {
-  tb__counter_trap(wants_counter_trapped(thread));
   write_float_modes(thread->float_modes);
   tb__set_thread_pointer(thread->thread_pointer);
   thread->watched = true;
@@ -51,6 +49,5 @@ static void unsettle(void) {
 
 void tb__visits_begin(void) {
   tb__guest.serve = serve;
-  tb__counter_replay_begins();
   tb__after_replay_fork = unsettle;
 }

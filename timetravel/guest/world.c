@@ -48,8 +48,8 @@ static bool awaits_event(long number) {
 static bool is_in_series(const struct record *record) {
   long number = record->number;
   return !record->is_signal && !tb__is_input(record) && record->result != -EINTR && record->result != -EAGAIN &&
-         number != SYS_clock_gettime && number != GUEST_COUNTER && number != SYS_futex && !awaits_readiness(number) &&
-         !is_sending(number) && (number != SYS_wait4 || record->result);
+         number != SYS_clock_gettime && number != SYS_futex && !awaits_readiness(number) && !is_sending(number) &&
+         (number != SYS_wait4 || record->result);
 }
 
 void tb__world_begin(struct serial *serial) {
@@ -224,8 +224,6 @@ static bool answer_in_process(struct guest_thread *thread, struct reader *rest) 
   struct task_request request;
   if (call->number == SYS_clock_gettime)
     *(struct timespec *)to_pointer(arguments[1]) = to_timespec(tb__run_clock_read((int)arguments[0]));
-  else if (call->number == GUEST_COUNTER)
-    call->result = tb__run_clock_read_counter();
   else if (call->number == SYS_mremap || (call->number == SYS_mmap && arguments[3] & MAP_ANONYMOUS))
     map_memory(thread, rest);
   else if (call->number == SYS_brk)

@@ -164,7 +164,24 @@ static void mapping_a_file_of_its_own(void) {
   mix((uint64_t)(*total ^= nanoseconds()));
 }
 
-const struct guest fussy_guests[] = {{"filling-its-stack", filling_its_stack},
+static volatile sig_atomic_t faults_handled;
+
+static void count_fault(int number) {
+  faults_handled++;
+}
+
+static void sending_itself_faults(void) {
+  sigset_t all, pending;
+  faults_handled = 0;
+  signal(SIGSEGV, count_fault);
+  MUST(sigfillset(&all) == 0 && pthread_sigmask(SIG_BLOCK, &all, NULL) == 0);
+  MUST(raise(SIGSEGV) == 0 && sigpending(&pending) == 0 && sigismember(&pending, SIGSEGV) && !faults_handled);
+  MUST(pthread_sigmask(SIG_UNBLOCK, &all, NULL) == 0);
+  MUST(faults_handled == 1 && signal(SIGSEGV, SIG_IGN) == count_fault && raise(SIGSEGV) == 0);
+}
+
+const struct guest fussy_guests[] = {{"sending-itself-faults", sending_itself_faults},
+                                     {"filling-its-stack", filling_its_stack},
                                      {"handling-on-another-stack", handling_on_another_stack},
                                      {"timing-out", timing_out},
                                      {"mapping-a-file-of-its-own", mapping_a_file_of_its_own},

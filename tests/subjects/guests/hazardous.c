@@ -13,6 +13,7 @@
 #include <sys/syscall.h>
 #include <sys/un.h>
 #include <sys/wait.h>
+#include <x86intrin.h>
 
 static _Atomic bool flag;
 
@@ -89,6 +90,10 @@ static void changing_root(void) {
   MUST(chroot(".") == 0);
 }
 
+static void counting_cycles(void) {
+  mix(__rdtsc());
+}
+
 static void serving_then_replacing_itself(void) {
   struct sockaddr_in address = {AF_INET, 0, {htonl(INADDR_LOOPBACK)}};
   socklen_t size = sizeof address;
@@ -163,6 +168,7 @@ const struct guest hazardous_guests[] = {{"spinning", spinning},
                                          {"sharing-memory", sharing_memory},
                                          {"filtering", filtering},
                                          {"changing-root", changing_root},
+                                         {"counting-cycles", counting_cycles},
                                          {"serving-then-replacing-itself", serving_then_replacing_itself},
                                          {"answering-then-replacing-itself", answering_then_replacing_itself},
                                          {"leaving-a-daemon", leaving_a_daemon},

@@ -121,6 +121,7 @@ int main(void) {
       HABIT_TEST(replays, "coroutines"),
       HABIT_TEST(replays, "filling-its-stack"),
       HABIT_TEST(replays, "handling-on-another-stack"),
+      HABIT_TEST(replays, "sending-itself-faults"),
       HABIT_TEST(replays, "timing-out"),
       HABIT_TEST(replays, "inheriting-priority"),
       HABIT_TEST(replays, "abandoning-a-lock"),

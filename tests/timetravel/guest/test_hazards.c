@@ -89,7 +89,7 @@ static void shared_memory_is_warned_of_and_the_replay_says_that_it_differs(void 
 }
 
 static void the_audit_finds_output_that_depends_on_the_cycle_counter(void **state) {
-  assert_warned(EXPECT(0, TURNBACK("record", "-o", "rec", "--audit=100%", GUEST, "counting-cycles-late")), "rdtsc");
+  assert_warned(EXPECT(0, TURNBACK("record", "-o", "rec", "--audit=100%", GUEST, "counting-cycles")), "rdtsc");
   assert_contains(EXPECT(3, TURNBACK("replay", "rec")).err, "is not as in the live run");
 }
 
