@@ -7,6 +7,7 @@
  * heavy: it rewrites 8 MiB in every 8 ticks.     patchy: it rewrites three of every four of those pages.
  * idle: it asks for a snapshot, and waits.       adopts: it is a subreaper.
  * gushing: while the file "gush" exists, each tick adds 32 KiB to the trace, and to its first 2 MiB of memory.
+ *   A tick that finds the file "gulp" removes it, and adds 1 MiB.
  * mapping: it maps the file "data", of 24 MiB, and rewrites a page in each tick. Once "hush" exists, it writes "much",
  *   and prints from the mapping instead.
  * guarded: it has guard pages, and touches one in place of stopping.
@@ -31,6 +32,7 @@
 #define PAGE_WORDS 512
 #define FLOOD_MEBIBYTES 80
 #define GUSH_WORDS 4096
+#define GUSHES_A_GULP 32
 #define DATA_WORDS (3 * HEAP_WORDS)
 #define VAST_BYTES ((size_t)256 << 30)
 #define NOBODY 65534
@@ -72,14 +74,14 @@ static void flood_if_wanted(void) {
   announce("much");
 }
 
-static int64_t has_gush_file(tb_io *io) {
-  return access("gush", F_OK) == 0;
+static int64_t count_gushes(tb_io *io) {
+  return remove("gulp") == 0 ? GUSHES_A_GULP : access("gush", F_OK) == 0;
 }
 
 static void gush_if_wanted(uint64_t ticks) {
-  if (!tb_call(&(tb_syscall){.name = "has_gush_file", .perform = has_gush_file}, NULL))
-    return;
-  tb_random(heap + ticks % 64 * GUSH_WORDS, GUSH_WORDS * sizeof *heap);
+  int64_t gushes = tb_call(&(tb_syscall){.name = "count_gushes", .perform = count_gushes}, NULL);
+  for (int64_t i = 0; i < gushes; i++)
+    tb_random(heap + (ticks + (uint64_t)i) % 64 * GUSH_WORDS, GUSH_WORDS * sizeof *heap);
 }
 
 static const uint64_t *data;

@@ -74,23 +74,31 @@ static void a_bad_place_for_the_file_is_refused_before_anything_runs(void **stat
   assert_false(exists("rec"));
 }
 
+/* A steady gush would make an epoch as large as its snapshot is slow, and what is held would swing as widely. */
+static void add_an_epoch(void) {
+  write_text("gulp", "");
+  for (int tries = 0; exists("gulp"); tries++, tb__sleep(20 * MILLISECOND))
+    assert_true(tries < TRIES);
+  take_snapshot();
+}
+
 static void info_says_which_bound_limits_the_history(void **state) {
   EXPECT(0, TURNBACK("record", "-o", "calm", "--keep", "90s", SUBJECT, "random", "7", "2000", "3000"));
   assert_contains(EXPECT(0, TURNBACK("info", "calm")).out, "there is room for the 90 s of --keep");
 
-  struct job job = START_SERVICE("gushing", "--max-size", "40M");
-  json_t *info;
-  write_text("gush", "");
-  AWAIT_INFO(info, count_at(info, "first_turn") > 2000);
+  struct job job = START_SERVICE("gushing", "--max-size", "40M", "--snapshot-every", "1h");
+  for (int i = 0; i < 24; i++)
+    add_an_epoch();
   stop_service(job);
-  info = TURNBACK_JSON("info", "rec");
+  json_t *info = TURNBACK_JSON("info", "rec");
+  assert_true(count_at(info, "first_turn") > 1);
   assert_string_equal(text_at(info, "history.bound"), "max-size");
   /* In bytes, so that the machine's speed drops out. */
   double expected =
       json_real_value(at(info, "history.expected_seconds")) * (double)count_at(info, "history.bytes_per_second");
   uint64_t held = count_at(info, "bytes.total") - count_at(info, "bytes.files") -
                   count_at(json_array_get(at(info, "snapshots"), 0), "bytes");
-  assert_in_range((uint64_t)expected, held / 2, held * 2);
+  assert_in_range((uint64_t)expected, held * 3 / 4, held * 5 / 4);
   assert_contains(EXPECT(0, TURNBACK("info", "rec")).out, "of --max-size hold about");
 }
 
