@@ -72,6 +72,8 @@ void tb__hurry(struct serial *serial, uint64_t target) {
   struct worker *worker = foresight->worker;
   if (!worker || !foresight->actor || serial->suspended || serial->envelope || serial->turn >= target)
     return;
+  if (!serial->merge.reading) /* the last turn ended its segment, and with it the stretch */
+    return;
   struct replay_thread *thread = &serial->threads[worker->index];
   struct hurry hurry = {serial, thread, serial->status_page, serial->turn, serial->turn, target};
   if (!is_in_context(thread) || !thread->recorded.is_foreseen || !take_more(&hurry, foresight->actor))
