@@ -23,6 +23,13 @@ static struct descriptor table[REMEMBERED];
 static uint16_t by_data[REMEMBERED]; /* a guess */
 static bool has_one_shots;
 
+/* Of a counter or a pair of ends, whose objects are an odd and an even one. */
+static struct tally {
+  uint64_t unread[2];
+  uint32_t first_object;
+  unsigned users; /* in the table */
+} tallies[REMEMBERED];
+
 struct descriptor *tb__descriptor(long fd) {
   static struct descriptor none;
   return (unsigned)fd < REMEMBERED ? &table[(unsigned)fd] : (none = (struct descriptor){0}, &none);
@@ -31,6 +38,8 @@ struct descriptor *tb__descriptor(long fd) {
 static struct descriptor *place(long fd, struct descriptor descriptor) {
   tb__descriptors.end = (int)larger(tb__descriptors.end, smaller((unsigned)fd + 1, REMEMBERED));
   descriptor.epoll = 0;
+  tallies[descriptor.tally].users += descriptor.peer && (unsigned)fd < REMEMBERED;
+  tallies[tb__descriptor(fd)->tally].users -= tb__descriptor(fd)->peer != 0;
   *tb__descriptor(fd) = descriptor;
   return tb__descriptor(fd);
 }
@@ -127,17 +136,42 @@ static long flags_of_new(const struct kernel_call *call) {
   }
 }
 
+static uint16_t new_tally(void) {
+  uint16_t tally = 0;
+  while (tallies[tally].users && tally < REMEMBERED - 1)
+    tally++;
+  tallies[tally] = (struct tally){.first_object = tb__descriptors.next_object, tallies[tally].users};
+  return tally;
+}
+
+static void make_with_peer(const struct kernel_call *call, enum descriptor_kind kind) {
+  const int *pair = tb__pair_made_by(call);
+  long flags = flags_of_new(call);
+  uint32_t object = tb__descriptors.next_object;
+  struct descriptor made = {kind,
+                            flags & O_NONBLOCK,
+                            .is_semaphore = !pair && flags & EFD_SEMAPHORE,
+                            .keeps_writes_apart =
+                                call->number == SYS_socketpair && (flags & SOCKET_TYPE_BITS) != SOCK_STREAM,
+                            .tally = new_tally(),
+                            .object = object,
+                            .peer = pair ? object + 1 : object};
+  place(pair ? pair[0] : call->result, made);
+  tb__descriptors.next_object = made.peer + 1;
+  if (pair) {
+    made.object = made.peer--;
+    place(pair[1], made);
+  } else {
+    tallies[made.tally].unread[object % 2] = (unsigned)call->arguments[0];
+  }
+}
+
 static void follow_making(const struct kernel_call *call, enum descriptor_kind kind) {
   tb__guest.has_served |= is_accepting(call->number);
-  const int *pair = tb__pair_made_by(call);
-  struct descriptor *first = make(pair ? pair[0] : call->result, kind, flags_of_new(call));
-  if (kind == DESCRIPTOR_COUNTER) {
-    first->peer = first->object;
-    first->is_semaphore = flags_of_new(call) & EFD_SEMAPHORE;
-  } else if (pair) {
-    first->peer = first->object + 1;
-    make(pair[1], kind, flags_of_new(call))->peer = first->object;
-  }
+  if (kind == DESCRIPTOR_CHANNEL || kind == DESCRIPTOR_COUNTER)
+    make_with_peer(call, kind);
+  else
+    make(call->result, kind, flags_of_new(call));
 }
 
 static void follow_watching(const long arguments[6]) {
@@ -182,6 +216,30 @@ void tb__descriptors_follow(const struct kernel_call *call) {
     follow_one_shots(to_pointer(arguments[1]), call->result);
   else if (tb__kind_made_by(call) != DESCRIPTOR_CLOSED)
     follow_making(call, tb__kind_made_by(call));
+}
+
+uint64_t tb__amount_moved(const struct descriptor *descriptor, const struct kernel_call *call) {
+  uint64_t amount = (uint64_t)call->result;
+  if (descriptor->kind != DESCRIPTOR_COUNTER)
+    return receiving_flags(call) & MSG_PEEK ? 0 : amount;
+  if (amount < sizeof amount || (call->number != SYS_read && call->number != SYS_write))
+    return 0;
+  memcpy(&amount, to_pointer(call->arguments[1]), sizeof amount);
+  return amount;
+}
+
+void tb__descriptors_count(const struct descriptor *end, const struct kernel_call *call) {
+  struct tally *tally = &tallies[end->tally];
+  if (tally->first_object != smaller(end->object, end->peer))
+    return;
+  if (is_sending(call->number))
+    tally->unread[end->peer % 2] += tb__amount_moved(end, call);
+  else
+    tally->unread[end->object % 2] -= tb__amount_moved(end, call);
+}
+
+int64_t tb__unread(const struct descriptor *end) {
+  return (int64_t)tallies[end->tally].unread[end->object % 2];
 }
 
 static bool is_watched_with(int fd, uint64_t data) {

@@ -19,7 +19,9 @@ struct descriptor {
   uint8_t kind;
   bool is_prompt; /* it has O_NONBLOCK */
   bool is_semaphore;
-  bool has_clients; /* it takes datagrams, at an address that others can know */
+  bool has_clients;        /* it takes datagrams, at an address that others can know */
+  bool keeps_writes_apart; /* it is an end of a pair of sockets for packets */
+  uint16_t tally;          /* that it shares with its copies and its other end, if it has a peer */
   /* Each *object* that is opened gets a number of its own. The second is the one that reads what this writes, or 0. */
   uint32_t object, peer;
   /* How epoll watches it. */
@@ -41,6 +43,15 @@ void tb__descriptors_open(void);
 /* The first comes before a call that closes any, and the second after any call that has succeeded. */
 void tb__descriptors_close(const struct kernel_call *call);
 void tb__descriptors_follow(const struct kernel_call *call);
+
+/* Of a call that has succeeded in sending or receiving there: the bytes; or on a counter, what it has added or taken.
+ */
+uint64_t tb__amount_moved(const struct descriptor *descriptor, const struct kernel_call *call);
+
+/* For a descriptor with a peer. The first comes after such a call. The second is what this process has written for it,
+ * less what it has read there. */
+void tb__descriptors_count(const struct descriptor *end, const struct kernel_call *call);
+int64_t tb__unread(const struct descriptor *end);
 
 /* The kind of descriptor that the call makes, if it succeeds; and where it puts two, if it does. */
 enum descriptor_kind tb__kind_made_by(const struct kernel_call *call);

@@ -90,6 +90,10 @@ void tb__guest_crossed(struct guest_thread *thread) {
   call->trap = crossing->trap;
   call->result = call->room = 0;
   tb__kernel_call_prepare(call);
+  const struct descriptor *descriptor = moves_data(call->number) ? tb__descriptor(call->arguments[0]) : NULL;
+  thread->end.peer = 0;
+  if (descriptor && UNLIKELY(descriptor->peer) && descriptor->kind != DESCRIPTOR_CLOSED)
+    thread->end = *descriptor;
   if (call->number == SYS_close || call->number == SYS_close_range)
     tb__descriptors_close(call);
   if (UNLIKELY(call->spec.traits & CALL_LOCAL))
@@ -144,8 +148,10 @@ void tb__guest_follow_call(struct guest_thread *thread) {
   thread->crossing->result = call->result;
   if (UNLIKELY(!tb__guest.has_served) && is_receiving(call->number) && !has_failed(call->result))
     tb__guest.has_served = tb__descriptor(arguments[0])->has_clients;
-  if (has_failed(call->result) || moves_data(call->number))
+  if (has_failed(call->result))
     return;
+  if (moves_data(call->number))
+    return UNLIKELY(thread->end.peer) ? tb__descriptors_count(&thread->end, call) : (void)0;
   switch (call->number) {
   case SYS_clock_gettime:
     if ((unsigned)arguments[0] < COUNT(tb__guest.clocks))

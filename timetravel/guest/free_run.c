@@ -5,6 +5,7 @@
 #include "replay/delivery/trace_writer.h"
 #include "replay/state/replay_threads.h"
 #include "timetravel/guest/call_kinds.h"
+#include "timetravel/guest/channels.h"
 #include "timetravel/guest/departures.h"
 #include "timetravel/guest/effects.h"
 #include "timetravel/guest/futexes.h"
@@ -143,6 +144,7 @@ static void finish_call(struct guest_thread *thread) {
   tb__trace_writer_detail_add(NULL, (void *)run.rest.at, (size_t)(run.rest.end - run.rest.at));
   tb__trace_writer_detail_end(DETAIL_KERNEL_CALL);
   tb__objects_follow(call, run.record);
+  tb__channels_follow(thread, run.record);
   tb__guest_follow_call(thread);
   if (child && child->is_alive)
     note_crossing(child);
@@ -159,10 +161,8 @@ static void deliver(struct guest_thread *thread) {
 
 /* Whether its next record is of a lock. */
 static bool stopped_at_lock(const struct guest_thread *thread) {
-  const struct record *record = run.next;
-  while (record < tb__script.records + tb__script.count && record->thread != thread)
-    record++;
-  return record < tb__script.records + tb__script.count && record->number == GUEST_LOCK;
+  const struct record *record = tb__next_record_of(thread, run.next);
+  return record && record->number == GUEST_LOCK;
 }
 
 static bool ends_turn(const struct guest_thread *thread, unsigned calls) {
@@ -212,7 +212,9 @@ static void run_turn(struct guest_thread *thread, struct wake wake) {
   tb__replay_thread_run_free(replay, thread->actor, envelope);
   report->in_turn = false;
   envelope_free(replay->worker, envelope);
-  if (thread->is_alive && !is_following())
+  if (thread->is_alive && is_following())
+    tb__channels_leave(thread, run.next);
+  else if (thread->is_alive)
     tb__check_for_deadlock(thread);
 }
 
@@ -239,7 +241,7 @@ static void follow_turn(void) {
 
 static bool try_turn(struct guest_thread *thread) {
   const siginfo_t *signal = tb__signal_for(thread);
-  bool is_made = tb__guest_fatal_signal(thread) || (!signal && answer(thread));
+  bool is_made = tb__guest_fatal_signal(thread) || ((!signal || thread->free.is_made) && answer(thread));
   if (!is_made && signal && tb__call_may_wait(&thread->call) && !(is_made = answer(thread)) &&
       (is_made = never_restarts(&thread->call) || !tb__guest_signal_restarts(signal->si_signo)))
     thread->call.result = -EINTR;
@@ -313,7 +315,8 @@ void tb__free_run(void) {
   run.next = tb__script.records;
   EACH_GUEST_THREAD(thread) {
     thread->pending_count = 0;
-    thread->free = (struct free_thread){tb__deadline_of(&thread->call), .may_be_woken = awaits_futex(&thread->call)};
+    thread->free.deadline = tb__deadline_of(&thread->call);
+    thread->free.may_be_woken = awaits_futex(&thread->call);
     tb__choose_departures(thread, run.next);
   }
   while (!tb__runtime.exiting && tb__guest_thread_after(NULL)) {

@@ -1,6 +1,7 @@
 # Records and replays a program that does not call tb_run. This is a library of its own, which `record` preloads.
 guest_sources = files(
   'baton.c',
+  'channels.c',
   'departures.c',
   'descriptors.c',
   'effects.c',
@@ -13,6 +14,7 @@ guest_sources = files(
   'isolation.c',
   'launch.c',
   'objects.c',
+  'pieces.c',
   'readiness.c',
   'recording.c',
   'replaying.c',

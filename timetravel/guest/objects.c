@@ -35,41 +35,23 @@ bool tb__is_input(const struct record *record) {
          record->result != -EINTR && (record->result <= 0 || record->amount);
 }
 
-/* What is read from a channel, and has not been written since the start, was there before. */
-static void find_what_was_there(void) {
-  for (struct record *record = tb__script.records; record < tb__script.records + tb__script.count; record++) {
+void tb__objects_begin(void) {
+  EACH_RECORD(record) {
     struct object *object = record->object ? tb__object(record->object) : NULL;
     if (object && (is_sending(record->number) || record->number == SYS_sendfile)) {
       object->has_answered = true;
-      if (record->peer)
-        tb__object(record->peer)->written += record->amount;
     } else if (object && tb__is_input(record)) {
       record->follows_answer = object->has_answered;
       object->has_answered = false;
-      object->read += record->amount;
-      object->taken = larger(object->taken, object->read - smaller(object->read, object->written + record->under_way));
     }
   }
-}
-
-void tb__objects_begin(void) {
-  find_what_was_there();
-  for (struct record *record = tb__script.records + tb__script.count; record-- > tb__script.records;)
-    if (tb__is_input(record) && !tb__object(record->object)->written) {
-      record->next = (struct record *)tb__object(record->object)->input;
-      tb__object(record->object)->input = record;
+  for (struct record *record = tb__script.records + tb__script.count; record-- > tb__script.records;) {
+    struct object *object = tb__object(record->object);
+    object->has_answered = false;
+    if (tb__is_input(record) && !object->is_own) {
+      record->next = (struct record *)object->input;
+      object->input = record;
     }
-  for (const struct record *record = tb__script.records; record < tb__script.records + tb__script.count; record++) {
-    struct object *object =
-        tb__is_input(record) && record->kind == DESCRIPTOR_CHANNEL ? tb__object(record->object) : NULL;
-    if (object && object->written)
-      tb__write_bytes(&object->bytes, record->data.at, smaller(record->amount, object->taken - object->bytes.size));
-  }
-  for (size_t i = 0; objects && i <= objects->mask; i++) {
-    struct object *object = objects->slots[i];
-    if (object)
-      *object = (struct object){object->id, object->input, .written = object->written ? object->taken : 0,
-                                .bytes = object->bytes};
   }
 }
 
@@ -131,25 +113,48 @@ static void take_input(struct guest_thread *thread, struct object *object, const
     tb__input_is_taken(object);
 }
 
+static void count_room(void *room, void *bytes, size_t size) {
+  (void)bytes;
+  *(size_t *)room += size;
+}
+
+/* Returns how much is used up, which for a packet is all of it. */
+static size_t give_pieces(struct guest_thread *thread, const struct pieces *queue, bool is_packet) {
+  struct writer bytes = {0};
+  size_t room = 0;
+  if (!queue->first || !queue->first->at)
+    tb__run_end(VERDICT_LEFT, "reads more of a pipe than the recording has");
+  tb__each_received(&thread->call, is_packet ? queue->first->size : SIZE_MAX, count_room, &room);
+  for (const struct piece *piece = queue->first; piece && piece->at && bytes.size < room; piece = piece->next)
+    tb__write_bytes(&bytes, piece->at, smaller(piece->size, room - bytes.size));
+  thread->call.result = bytes.size ? (long)give_bytes(thread, bytes.data, bytes.size) : 0;
+  free(bytes.data);
+  return is_packet ? queue->first->size : (size_t)thread->call.result;
+}
+
+static void take_own(struct guest_thread *thread, const struct descriptor *descriptor, struct object *object) {
+  uint64_t amount = descriptor->is_semaphore ? 1 : object->written - object->read;
+  if (descriptor->kind == DESCRIPTOR_COUNTER)
+    thread->call.result = (long)give_bytes(thread, &amount, sizeof amount);
+  else
+    amount = give_pieces(thread, &object->queue, descriptor->keeps_writes_apart);
+  if (receiving_flags(&thread->call) & MSG_PEEK)
+    return;
+  tb__pieces_drop(&object->queue, amount);
+  object->read += amount;
+}
+
 bool tb__object_receive(struct guest_thread *thread) {
-  struct kernel_call *call = &thread->call;
-  const struct descriptor *descriptor = tb__descriptor(call->arguments[0]);
+  const struct descriptor *descriptor = tb__descriptor(thread->call.arguments[0]);
   struct object *object = tb__object(descriptor->object);
-  uint64_t waiting = object->written - smaller(object->written, object->read);
-  if (waiting && descriptor->kind == DESCRIPTOR_COUNTER)
-    call->result = (long)give_bytes(thread, &(uint64_t){descriptor->is_semaphore ? 1 : waiting}, sizeof waiting);
-  else if (waiting)
-    call->result = (long)give_bytes(thread, object->bytes.data + object->read, waiting);
+  if (object->written > object->read)
+    take_own(thread, descriptor, object);
   else if (object->is_reset || (object->has_ended && !object->input))
-    call->result = 0;
+    thread->call.result = 0;
   else if (tb__input_of(object))
     take_input(thread, object, tb__input_of(object));
   else
     return false;
-  if (waiting && !(receiving_flags(call) & MSG_PEEK))
-    object->read += descriptor->kind != DESCRIPTOR_COUNTER ? (uint64_t)call->result
-                    : descriptor->is_semaphore             ? 1
-                                                           : waiting;
   return true;
 }
 
@@ -158,28 +163,18 @@ bool tb__object_receive(struct guest_thread *thread) {
 void tb__object_send(struct guest_thread *thread) {
   struct kernel_call *call = &thread->call;
   const struct descriptor *descriptor = tb__descriptor(call->arguments[0]);
-  uint64_t size = descriptor->kind == DESCRIPTOR_COUNTER ? sizeof size : tb__amount_offered(call);
+  uint64_t size = descriptor->kind == DESCRIPTOR_COUNTER ? sizeof size : tb__bytes_offered(call);
   call->result =
       tb__object(descriptor->object)->is_reset ? -EPIPE : (long)(thread->free.falls_short ? (size + 1) / 2 : size);
 }
 
-static void append(void *writer, void *bytes, size_t size) {
-  tb__write_bytes(writer, bytes, size);
-}
-
 static void follow_sending(const struct kernel_call *call, const struct descriptor *descriptor) {
   struct object *object = tb__object(descriptor->object);
-  uint64_t offered = call->number == SYS_sendfile ? (uint64_t)call->arguments[3] : tb__amount_offered(call);
+  uint64_t offered = call->number == SYS_sendfile ? (uint64_t)call->arguments[3] : tb__bytes_offered(call);
   object->has_answered = call->result > 0 && (uint64_t)call->result >= offered;
   object->owes_room |= !object->has_answered;
   if (descriptor->kind == DESCRIPTOR_FILE)
     object->hash = tb__hash_sent(object->hash, call);
-  if (!descriptor->peer || call->result <= 0)
-    return;
-  struct object *peer = tb__object(descriptor->peer);
-  if (descriptor->kind == DESCRIPTOR_CHANNEL)
-    tb__each_sent(call, append, &peer->bytes);
-  peer->written = descriptor->kind == DESCRIPTOR_CHANNEL ? peer->bytes.size : peer->written + offered;
 }
 
 void tb__objects_follow(const struct kernel_call *call, const struct record *record) {
@@ -188,12 +183,8 @@ void tb__objects_follow(const struct kernel_call *call, const struct record *rec
   } else if (call->number == SYS_epoll_ctl) {
     tb__object(tb__descriptor(call->arguments[2])->object)->seen = 0;
     tb__object(tb__descriptor(call->arguments[2])->object)->owes_room = true;
-  } else if (record && tb__is_input(record)) {
-    struct object *object = tb__object(record->object);
-    if (object->input == record)
-      tb__input_is_taken(object);
-    else
-      object->read += record->amount;
+  } else if (record && tb__object(record->object)->input == record) {
+    tb__input_is_taken(tb__object(record->object));
   }
 }
 

@@ -5,6 +5,7 @@
 #define TIMETRAVEL_GUEST_OBJECTS_H
 
 #include "timetravel/guest/descriptors.h"
+#include "timetravel/guest/pieces.h"
 #include "timetravel/guest/script.h"
 
 struct object {
@@ -15,8 +16,13 @@ struct object {
   bool has_ended, is_reset;
   uint64_t late_until; /* a step of the run */
   /* Of a channel or a counter. */
+  bool is_own; /* the program writes to it, so what it has read there is no input */
   uint64_t written, read;
-  struct writer bytes;
+  struct pieces queue;
+  struct object_start {
+    int64_t amount, gain; /* the second is since then, so far in the script */
+    struct pieces later;  /* what the script writes */
+  } start;
   /* Of a file. */
   uint64_t hash;
   unsigned openings;
@@ -32,7 +38,7 @@ extern struct horizon {
   bool is_at_end;
 } tb__horizon __attribute__((visibility("hidden")));
 
-/* Once the script has been read. */
+/* After tb__channels_begin. */
 void tb__objects_begin(void);
 struct object *tb__object(uint32_t id);
 

@@ -35,6 +35,13 @@ static struct {
   uint64_t hashes[HASHED_FILES];
 } reading;
 
+const struct record *tb__next_record_of(const struct guest_thread *thread, const struct record *from) {
+  for (; from < tb__script.records + tb__script.count; from++)
+    if (from->thread == thread)
+      return from;
+  return NULL;
+}
+
 /* ---- The parts of a call ---- */
 
 static int place_of_fd(const struct kernel_call *call) {
@@ -94,18 +101,9 @@ static void count_bytes(void *count, void *bytes, size_t size) {
   *(uint64_t *)count += size;
 }
 
-static uint64_t count_at(const struct kernel_call *call) {
-  uint64_t count = 0;
-  if ((call->number == SYS_read || call->number == SYS_write) && (size_t)call->arguments[2] >= sizeof count)
-    memcpy(&count, to_pointer(call->arguments[1]), sizeof count);
-  return count;
-}
-
-uint64_t tb__amount_offered(const struct kernel_call *call) {
+uint64_t tb__bytes_offered(const struct kernel_call *call) {
   struct kernel_call whole = *call;
   uint64_t count = 0;
-  if (tb__descriptor(call->arguments[0])->kind == DESCRIPTOR_COUNTER)
-    return count_at(call);
   whole.result = LONG_MAX;
   tb__each_sent(&whole, count_bytes, &count);
   return count;
@@ -152,15 +150,18 @@ static struct record *begin_record(const struct guest_thread *thread, struct rea
 static uint64_t amount_under_way(uint32_t object) {
   uint64_t amount = 0;
   EACH_GUEST_THREAD(thread) {
-    if (is_sending(thread->call.number) && tb__descriptor(thread->call.arguments[0])->peer == object)
-      amount += tb__amount_offered(&thread->call);
+    struct kernel_call made = thread->call;
+    if (!is_sending(made.number) || thread->end.peer != object)
+      continue;
+    made.result = (long)tb__bytes_offered(&made);
+    amount += tb__amount_moved(&thread->end, &made);
   }
   return amount;
 }
 
 static void note_call(const struct guest_thread *thread, struct reader detail, struct reader rest) {
   const struct kernel_call *call = &thread->call;
-  struct descriptor descriptor = *tb__descriptor(tb__fd_of(call));
+  struct descriptor descriptor = thread->end.peer ? thread->end : *tb__descriptor(tb__fd_of(call));
   uint64_t *hash = &reading.hashes[descriptor.object % HASHED_FILES];
   struct record *record = begin_record(thread, detail);
   size_t start = shared->used;
@@ -168,18 +169,20 @@ static void note_call(const struct guest_thread *thread, struct reader detail, s
   record->number = call->number;
   record->result = call->result;
   record->object = descriptor.object;
-  record->peer = descriptor.peer;
+  record->peer = thread->end.peer;
   record->kind = descriptor.kind;
   record->key = call->result == -EFAULT ? 0 : tb__key_of(call);
   if (call->number == SYS_clock_gettime && !call->result) {
     record->clock = (int)call->arguments[0];
     record->amount = (uint64_t)nanoseconds_at(call->arguments[1]);
-  } else if (call->result > 0 && !(receiving_flags(call) & MSG_PEEK)) {
-    record->amount = descriptor.kind == DESCRIPTOR_COUNTER ? count_at(call) : (uint64_t)call->result;
+  } else if (call->result > 0) {
+    record->amount = moves_data(call->number) ? tb__amount_moved(&descriptor, call) : (uint64_t)call->result;
   }
   if (is_receiving(call->number) && call->result > 0) {
     tb__each_received(call, (size_t)call->result, keep_bytes, NULL);
-    record->under_way = descriptor.peer ? amount_under_way(descriptor.object) : 0;
+    record->under_way = record->peer ? amount_under_way(descriptor.object) : 0;
+  } else if (descriptor.kind == DESCRIPTOR_CHANNEL && is_sending(call->number) && record->amount <= PIPE_BUF) {
+    tb__each_sent(call, keep_bytes, NULL);
   }
   record->data = kept_since(start);
   record->hash = *hash = descriptor.kind == DESCRIPTOR_FILE ? tb__hash_sent(*hash, call) : 0;

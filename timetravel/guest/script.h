@@ -16,12 +16,13 @@ struct record {
   uint32_t made;         /* the first that it may have made */
   uint8_t kind;          /* of that descriptor */
   int clock;
-  uint64_t key;                     /* see tb__key_of */
-  uint64_t amount;                  /* of bytes or counts that it has moved; or a clock's reading */
-  uint64_t under_way;               /* how much other threads were just then writing to its channel */
-  uint64_t hash;                    /* of all that has been written to its file */
-  struct reader detail, rest, data; /* the second follows the outputs; the third is what it has read */
-  struct record *next;              /* with the same key, or the next input of its object */
+  uint64_t key;       /* see tb__key_of */
+  uint64_t amount;    /* of bytes or counts that it has moved; or a clock's reading */
+  uint64_t under_way; /* how much other threads were just then writing to its channel */
+  uint64_t hash;      /* of all that has been written to its file */
+  struct reader detail, rest,
+      data;            /* the second follows the outputs; the third is what it has read, or sent whole to a channel */
+  struct record *next; /* with the same key, or the next input of its object */
 };
 
 extern struct script {
@@ -30,8 +31,14 @@ extern struct script {
   uint32_t next_object; /* above all that it has */
 } tb__script __attribute__((visibility("hidden")));
 
+#define EACH_RECORD(name) \
+  for (struct record * (name) = tb__script.records; (name) < tb__script.records + tb__script.count; (name)++)
+
 /* Replays up to that many turns, in a fork. */
 void tb__script_read(struct serial *serial, uint64_t turns);
+
+/* The first from there on, or NULL. */
+const struct record *tb__next_record_of(const struct guest_thread *thread, const struct record *from);
 
 /* The descriptor that a call is on, or -1. */
 int tb__fd_of(const struct kernel_call *call);
@@ -42,8 +49,8 @@ uint64_t tb__key_of(const struct kernel_call *call);
 /* Visits the room for what a call receives or, of that, as much as `size`. */
 void tb__each_received(const struct kernel_call *call, size_t size, visit_bytes *visit, void *context);
 
-/* How many bytes a call offers to send; or for a counter, what it adds. */
-uint64_t tb__amount_offered(const struct kernel_call *call);
+/* Of a call that sends. */
+uint64_t tb__bytes_offered(const struct kernel_call *call);
 
 /* Adds what the call has sent. */
 uint64_t tb__hash_sent(uint64_t hash, const struct kernel_call *call);

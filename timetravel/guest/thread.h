@@ -8,6 +8,7 @@
 #include "core/actor/actor.h"
 #include "core/base/arch.h"
 #include "core/outside/kernel_call.h"
+#include "timetravel/guest/descriptors.h"
 
 #include <signal.h>
 #include <time.h>
@@ -55,6 +56,9 @@ struct guest_thread {
   bool is_alive;
   struct crossing *crossing, start;
   struct kernel_call call; /* of that crossing */
+  /* The channel or counter that the call moves data on, since its number may be closed and used again meanwhile.
+   * Otherwise this has no peer. */
+  struct descriptor end;
   struct actor *actor;
   struct fault {
     const struct crossing *crossing; /* NULL unless it is in the handler of a fault */
@@ -73,13 +77,15 @@ struct guest_thread {
 
   /* In a free run. */
   struct free_thread {
-    int64_t deadline;  /* of its call, on the run's monotonic clock */
-    unsigned held;     /* for so many more steps */
-    bool is_woken;     /* from its futex; */
-    bool may_be_woken; /* or may have been, before the run began */
-    int error;         /* a fault has its call fail, */
-    bool falls_short;  /* or move only part of the data */
-    uint64_t shuffle;  /* unless 0, it gets ready descriptors in another order */
+    int64_t deadline;          /* of its call, on the run's monotonic clock */
+    unsigned held;             /* for so many more steps */
+    bool is_woken;             /* from its futex; */
+    bool may_be_woken;         /* or may have been, before the run began */
+    int error;                 /* a fault has its call fail, */
+    bool falls_short;          /* or move only part of the data */
+    uint64_t shuffle;          /* unless 0, it gets ready descriptors in another order */
+    bool is_made;              /* its call has taken effect; see channels.h */
+    const struct record *made; /* of that call, unless the script ends before */
   } free;
 
   /* The rest is of the live run alone. Its signal handlers write the first four, which order nothing. */

@@ -4,6 +4,7 @@
 #include "replay/inspect/call_text.h"
 #include "replay/state/table.h"
 #include "timetravel/guest/call_kinds.h"
+#include "timetravel/guest/channels.h"
 #include "timetravel/guest/effects.h"
 #include "timetravel/guest/futexes.h"
 #include "timetravel/guest/objects.h"
@@ -54,6 +55,7 @@ static bool is_in_series(const struct record *record) {
 
 void tb__world_begin(struct serial *serial) {
   replay = serial;
+  tb__channels_begin();
   tb__objects_begin();
   for (struct record *record = tb__script.records + tb__script.count; record-- > tb__script.records;) {
     struct series *series = series_with(record->key);
@@ -88,8 +90,6 @@ static void give_descriptors(struct kernel_call *call, const struct record *reco
   if (pair)
     pair[1] = free_fd((pair[0] = fd) + 1);
   call->result = pair ? 0 : fd;
-  if (tb__kind_made_by(call) == DESCRIPTOR_COUNTER && !record)
-    tb__object(tb__descriptors.next_object)->written = (unsigned)call->arguments[0];
 }
 
 /* ---- Recorded answers ---- */
@@ -257,6 +257,10 @@ bool tb__world_answer(struct guest_thread *thread, struct reader *rest) {
     tb__object(descriptor->object)->is_reset = true;
   if (thread->free.error || call->number == SYS_close)
     return true;
+  if (thread->free.made) {
+    apply(thread, thread->free.made, rest);
+    return true;
+  }
   if (call->number == SYS_futex)
     return tb__answer_futex(thread);
   if (awaits_readiness(call->number))

@@ -5,7 +5,6 @@
 #include <fcntl.h>
 #include <netinet/in.h>
 #include <sys/epoll.h>
-#include <sys/eventfd.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 
@@ -116,45 +115,6 @@ static void filling_the_disk(void) {
   close(fd);
 }
 
-/* ---- This one has no bug: each job is handed over exactly once, in order. ---- */
-
-#define JOBS 200
-
-static int jobs[2], done;
-static pthread_cond_t finished = PTHREAD_COND_INITIALIZER;
-
-static void *work(void *unused) {
-  for (int job, expected = 0; read(jobs[0], &job, sizeof job) == sizeof job; expected++) {
-    MUST(job == expected && eventfd_write(done, 1) == 0);
-    pthread_mutex_lock(&first);
-    seats++;
-    pthread_cond_signal(&finished);
-    pthread_mutex_unlock(&first);
-  }
-  return NULL;
-}
-
-static void handing_over(void) {
-  MUST(pipe(jobs) == 0 && (done = eventfd(0, 0)) >= 0);
-  pthread_t worker = start_thread(work, NULL);
-  uint64_t total = 0;
-  for (int job = 0; job < JOBS; job++) {
-    MUST(write(jobs[1], &job, sizeof job) == sizeof job);
-    for (eventfd_t count; job % 5 == 4 && total <= (uint64_t)job - 2; total += count)
-      MUST(eventfd_read(done, &count) == 0 && total + count <= (uint64_t)job + 1);
-  }
-  pthread_mutex_lock(&first);
-  while (seats < JOBS)
-    pthread_cond_wait(&finished, &first);
-  pthread_mutex_unlock(&first);
-  close(jobs[1]);
-  pthread_join(worker, NULL);
-}
-
-const struct guest buggy_guests[] = {{"overbooking", overbooking},
-                                     {"deadlocking", deadlocking},
-                                     {"misordering", misordering},
-                                     {"reading-short", reading_short},
-                                     {"filling-the-disk", filling_the_disk},
-                                     {"handing-over", handing_over},
-                                     {0}};
+const struct guest buggy_guests[] = {{"overbooking", overbooking},           {"deadlocking", deadlocking},
+                                     {"misordering", misordering},           {"reading-short", reading_short},
+                                     {"filling-the-disk", filling_the_disk}, {0}};

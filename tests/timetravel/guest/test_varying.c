@@ -1,6 +1,8 @@
 /* `explore` on programs that do not call tb_run. */
 #include "tests/support/guests.h"
 
+#define STARTS 30
+
 /* With the bug, exploring finds it and the branch replays to it. Without the bug, exploring finds nothing. */
 static void assert_found(const char *name, const char *option, const char *cause, const char *failure) {
   EXPECT(0, TURNBACK("record", "-o", "rec", GUEST, name));
@@ -42,6 +44,22 @@ static void a_correct_program_never_fails(void **name) {
                     "none failed");
 }
 
+/* A call takes effect before its thread can say so, and the start of a run may fall between the two. */
+static void what_threads_tell_each_other_arrives_once(void **name) {
+  EXPECT(0, TURNBACK("record", "-o", "rec", GUEST, *name, "0.02"));
+  uint64_t turns = count_at(TURNBACK_JSON("info", "rec"), "last_turn");
+  for (uint64_t i = 0; i < STARTS; i++) {
+    const char *from = number(1 + turns * i / STARTS);
+    assert_contains(EXPECT(0, TURNBACK("explore", "rec", "--from", from, "--runs=20", "--max-turns=500")).out,
+                    "none failed");
+  }
+}
+
+static void a_thread_of_a_pool_never_gets_an_older_job_after_a_newer(void **state) {
+  EXPECT(0, TURNBACK("record", "-o", "rec", GUEST, "pooling-in-order", "0.05"));
+  assert_contains(EXPECT(0, TURNBACK("explore", "rec", "--runs=400")).out, "none failed");
+}
+
 static void an_exit_code_is_a_failure_unless_it_tells_of_a_request_to_stop(void **state) {
   EXPECT(3, TURNBACK("record", "-o", "rec", "awk", "BEGIN { exit 3 }"));
   EXPECT(1, TURNBACK("explore", "rec", "--runs=3"));
@@ -64,6 +82,11 @@ int main(void) {
       TEST(the_disk_fills),
       HABIT_TEST(a_correct_program_never_fails, "handing-over"),
       HABIT_TEST(a_correct_program_never_fails, "threads"),
+      HABIT_TEST(what_threads_tell_each_other_arrives_once, "handing-over"),
+      HABIT_TEST(what_threads_tell_each_other_arrives_once, "lagging"),
+      HABIT_TEST(what_threads_tell_each_other_arrives_once, "pooling"),
+      HABIT_TEST(what_threads_tell_each_other_arrives_once, "pooling-packets"),
+      TEST(a_thread_of_a_pool_never_gets_an_older_job_after_a_newer),
       TEST(an_exit_code_is_a_failure_unless_it_tells_of_a_request_to_stop),
       TEST(what_needs_actors_is_refused),
   };
