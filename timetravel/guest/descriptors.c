@@ -2,11 +2,11 @@
 
 #include "core/base/arch.h"
 #include "timetravel/guest/call_kinds.h"
-#include "timetravel/guest/thread.h"
 
 #include <fcntl.h>
 #include <linux/close_range.h>
 #include <netinet/in.h>
+#include <string.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/ioctl.h>
@@ -167,7 +167,6 @@ static void make_with_peer(const struct kernel_call *call, enum descriptor_kind 
 }
 
 static void follow_making(const struct kernel_call *call, enum descriptor_kind kind) {
-  tb__guest.has_served |= is_accepting(call->number);
   if (kind == DESCRIPTOR_CHANNEL || kind == DESCRIPTOR_COUNTER)
     make_with_peer(call, kind);
   else

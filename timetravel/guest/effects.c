@@ -146,10 +146,11 @@ void tb__guest_follow_call(struct guest_thread *thread) {
   const long *arguments = call->arguments;
   struct task_request request;
   thread->crossing->result = call->result;
-  if (UNLIKELY(!tb__guest.has_served) && is_receiving(call->number) && !has_failed(call->result))
-    tb__guest.has_served = tb__descriptor(arguments[0])->has_clients;
   if (has_failed(call->result))
     return;
+  if (UNLIKELY(!tb__guest.has_served))
+    tb__guest.has_served =
+        is_accepting(call->number) || (is_receiving(call->number) && tb__descriptor(arguments[0])->has_clients);
   if (moves_data(call->number))
     return UNLIKELY(thread->end.peer) ? tb__descriptors_count(&thread->end, call) : (void)0;
   switch (call->number) {
