@@ -14,6 +14,10 @@ struct child_registers {
 
 long tb__clone_with(long number, const struct child_registers *registers);
 
+extern const char tb__call_checked[], tb__call_instruction[], tb__call_not_made[];
+
+_Static_assert(CALL_NOT_MADE + 513 == 0, "the code below has it written out");
+
 /* clang-format off */
 __asm__(".text\n"
         GLOBAL(tb__trusted_start) GLOBAL(tb__trusted_end) GLOBAL(tb__trusted_address)
@@ -33,6 +37,29 @@ __asm__(".text\n"
         "  ret\n"
         "  .cfi_endproc\n"
         END(tb__trusted_syscall)
+
+        BEGIN(tb__call_unless)
+        "  .cfi_startproc\n"
+        GLOBAL(tb__call_checked) GLOBAL(tb__call_instruction) GLOBAL(tb__call_not_made)
+        "  mov %rdx, %r11\n"
+        "  mov %rdi, %rax\n"
+        "  mov 40(%rsi), %r9\n"
+        "  mov 32(%rsi), %r8\n"
+        "  mov 24(%rsi), %r10\n"
+        "  mov 16(%rsi), %rdx\n"
+        "  mov (%rsi), %rdi\n"
+        "  mov 8(%rsi), %rsi\n"
+        "tb__call_checked:\n"
+        "  cmpl $0, (%r11)\n"
+        "  jne tb__call_not_made\n"
+        "tb__call_instruction:\n"
+        "  syscall\n"
+        "  ret\n"
+        "tb__call_not_made:\n"
+        "  mov $-513, %rax\n"
+        "  ret\n"
+        "  .cfi_endproc\n"
+        END(tb__call_unless)
 
         BEGIN(tb__clone_with)
         "  .cfi_startproc\n"
@@ -179,6 +206,12 @@ bool tb__is_saved_register(const uint8_t *base, size_t size, size_t offset) {
 }
 
 /* A thread may start only after its parent has left the handler, so its registers wait on its own stack. */
+void tb__call_interrupt(ucontext_t *context) {
+  greg_t *counter = &context->uc_mcontext.gregs[REG_RIP];
+  if (*counter >= (greg_t)tb__call_checked && *counter <= (greg_t)tb__call_instruction)
+    *counter = (greg_t)tb__call_not_made;
+}
+
 long tb__trapped_clone(long number, const ucontext_t *context, char *stack) {
   const greg_t *all = context->uc_mcontext.gregs;
   struct child_registers here, *registers = stack ? (struct child_registers *)stack - 1 : &here;

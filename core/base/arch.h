@@ -82,6 +82,12 @@ extern const char tb__trusted_address[] __attribute__((visibility("hidden"))); /
 long tb__trusted_syscall(long number, const long arguments[6]);
 #define TRUSTED(name, ...) tb__trusted_syscall(SYS_##name, (const long[6]){__VA_ARGS__})
 
+#define CALL_NOT_MADE (-513) /* which the kernel never returns */
+
+/* Makes the call unless `*pending` is set. A signal's handler that sets it must then call the second function. */
+long tb__call_unless(long number, const long arguments[6], const _Atomic unsigned *pending);
+void tb__call_interrupt(ucontext_t *context);
+
 /* What a signal's handler returns to. Debuggers know such code by the word "sigaction" in its name. */
 void tb__sigaction_return(void);
 

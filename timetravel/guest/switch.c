@@ -22,7 +22,7 @@
 static bool writes_thread_pointer;
 bool tb__has_upper_registers __attribute__((visibility("hidden"))); /* those of AVX-512 */
 
-extern const char tb__thread_entry[], tb__call_checked[], tb__call_instruction[], tb__call_not_made[];
+extern const char tb__thread_entry[];
 
 /* clang-format off */
 __asm__(".text\n"
@@ -93,31 +93,10 @@ __asm__(".text\n"
         "  .cfi_def_cfa_register rsp\n"
         POP(rbp)
         "  ret\n"
-        END(tb__call_handler)
-
-        BEGIN(tb__call_unless)
-        GLOBAL(tb__call_checked) GLOBAL(tb__call_instruction) GLOBAL(tb__call_not_made)
-        "  mov %rdx, %r11\n"
-        "  mov %rdi, %rax\n"
-        "  mov 40(%rsi), %r9\n"
-        "  mov 32(%rsi), %r8\n"
-        "  mov 24(%rsi), %r10\n"
-        "  mov 16(%rsi), %rdx\n"
-        "  mov (%rsi), %rdi\n"
-        "  mov 8(%rsi), %rsi\n"
-        "tb__call_checked:\n"
-        "  cmpl $0, (%r11)\n"
-        "  jne tb__call_not_made\n"
-        "tb__call_instruction:\n"
-        "  syscall\n"
-        "  ret\n"
-        "tb__call_not_made:\n"
-        "  mov $-513, %rax\n"
-        "  ret\n"
-        END(tb__call_unless));
+        END(tb__call_handler));
 /* clang-format on */
 
-_Static_assert(CALL_NOT_MADE + 513 == 0 && SYS_clone - 56 == 0, "the code above has these written out");
+_Static_assert(SYS_clone - 56 == 0, "the code above has it written out");
 
 void *tb__first_frame(const ucontext_t *trap, char *stack) {
   const greg_t *all = trap->uc_mcontext.gregs;
@@ -125,12 +104,6 @@ void *tb__first_frame(const ucontext_t *trap, char *stack) {
       all[REG_R15], all[REG_R14], all[REG_R13], all[REG_R12], all[REG_RBX], all[REG_RBP], (greg_t)tb__thread_entry,
       all[REG_RDI], all[REG_RSI], all[REG_RDX], all[REG_R10], all[REG_R8],  all[REG_R9],  all[REG_RIP]};
   return memcpy(stack - sizeof frame, frame, sizeof frame);
-}
-
-void tb__call_interrupt(ucontext_t *context) {
-  greg_t *counter = &context->uc_mcontext.gregs[REG_RIP];
-  if (*counter >= (greg_t)tb__call_checked && *counter <= (greg_t)tb__call_instruction)
-    *counter = (greg_t)tb__call_not_made;
 }
 
 void tb__trap_undo(ucontext_t *context, long number) {

@@ -1,5 +1,6 @@
-/* All of a guest's recording that depends on the processor: moving between stacks, and starting and interrupting
- * calls. A thread here is a struct whose first two members are the program's stack pointer, and Turnback's stack. */
+/* All of a guest's recording that depends on the processor: moving between stacks, and starting threads
+ * and handlers. A thread here is a struct whose first two members are the program's stack pointer, and Turnback's
+ * stack. */
 #ifndef TIMETRAVEL_GUEST_SWITCH_H
 #define TIMETRAVEL_GUEST_SWITCH_H
 
@@ -23,12 +24,6 @@ long tb__clone_into(uint64_t flags, struct guest_thread *thread, void *thread_po
 
 /* Calls a signal's handler with the first three, below `stack` unless that is NULL. */
 void tb__call_handler(int number, void *info, void *context, void *handler, void *stack);
-
-#define CALL_NOT_MADE (-513) /* which the kernel never returns */
-
-/* Makes the call unless `*pending` is set. A signal's handler that sets it must then call the second function. */
-long tb__call_unless(long number, const long arguments[6], const _Atomic unsigned *pending);
-void tb__call_interrupt(ucontext_t *context);
 
 /* Has a call that was trapped made anew. */
 void tb__trap_undo(ucontext_t *context, long number);
