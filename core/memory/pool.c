@@ -94,22 +94,34 @@ static struct pool_block *take_batch(enum pool_kind kind) {
   return batch;
 }
 
-static void give_back(struct depot *depot, struct pool_block *block) {
-  size_t offset = (uintptr_t)block % POOL_CHUNK_BYTES, bit = offset / POOL_STEP;
-  struct chunk *chunk = (struct chunk *)((char *)block - offset);
-  struct returns *returns = chunk->returns;
-  if (UNLIKELY(!returns)) {
-    returns = chunk->returns = tb__allocate(sizeof *returns);
-    returns->chunk = (char *)chunk;
-    returns->older = depot->all;
-    depot->all = returns;
+static struct returns *returns_of(struct depot *depot, struct chunk *chunk) {
+  if (UNLIKELY(!chunk->returns)) {
+    chunk->returns = tb__allocate(sizeof *chunk->returns);
+    chunk->returns->chunk = (char *)chunk;
+    chunk->returns->older = depot->all;
+    depot->all = chunk->returns;
   }
-  returns->map[bit / 64] |= UINT64_C(1) << bit % 64;
-  returns->first_word = smaller(returns->first_word, bit / 64);
-  if (++returns->count == POOL_BATCH) {
+  return chunk->returns;
+}
+
+/* Takes the list for as long as it stays in one chunk, and returns the rest. */
+static struct pool_block *give_back(struct depot *depot, struct pool_block *block) {
+  char *chunk = (char *)block - (uintptr_t)block % POOL_CHUNK_BYTES;
+  struct returns *returns = returns_of(depot, (struct chunk *)chunk);
+  size_t count = returns->count, first_word = returns->first_word;
+  for (size_t offset; block && (offset = (uintptr_t)block - (uintptr_t)chunk) < POOL_CHUNK_BYTES; count++) {
+    size_t bit = offset / POOL_STEP;
+    returns->map[bit / 64] |= UINT64_C(1) << bit % 64;
+    first_word = smaller(first_word, bit / 64);
+    block = block->next;
+  }
+  if (returns->count < POOL_BATCH && count >= POOL_BATCH) {
     returns->next_stocked = depot->stocked;
     depot->stocked = returns;
   }
+  returns->count = count;
+  returns->first_word = first_word;
+  return block;
 }
 
 void *tb__allocate_unwatched(size_t size) {
@@ -125,8 +137,8 @@ void tb__pool_spill(struct pool *pool, enum pool_kind kind) {
   if (pool->spare_batch) {
     UNWATCHED;
     pthread_mutex_lock(&lock);
-    for (struct pool_block *block = pool->spare_batch; block; block = block->next)
-      give_back(&depots[kind], block);
+    for (struct pool_block *block = pool->spare_batch; block;)
+      block = give_back(&depots[kind], block);
     pthread_mutex_unlock(&lock);
   }
   *pool = (struct pool){.spare_batch = pool->free};

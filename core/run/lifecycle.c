@@ -93,7 +93,12 @@ void tb__actor_destroy(struct worker *worker, struct actor *actor) {
 }
 
 /* The envelope of the turn that has just ended is still the first, unless a replay has taken it out. */
-static void drop_mail(struct worker *worker, struct actor *actor) {
+static bool has_other_mail(const struct worker *worker, const struct actor *actor) {
+  const struct envelope *first = mailbox_first(&actor->mailbox);
+  return first && (first != worker->envelope || !worker->actor_id || envelope_next(first));
+}
+
+static __attribute__((noinline)) void drop_mail(struct worker *worker, struct actor *actor) {
   bool has_own = worker->actor_id && mailbox_first(&actor->mailbox) == worker->envelope;
   struct envelope *own = has_own ? mailbox_take(&actor->mailbox) : NULL;
   for (struct envelope *envelope; (envelope = mailbox_take(&actor->mailbox));) {
@@ -118,7 +123,7 @@ void tb__actor_retire(struct worker *worker, struct actor *actor) {
     tb__sources_disown(actor);
   if (worker->hooks && worker->hooks->actor_stops)
     worker->hooks->actor_stops(worker, actor);
-  if (worker->serial || is_unshared(worker))
+  if ((worker->serial || is_unshared(worker)) && UNLIKELY(has_other_mail(worker, actor)))
     drop_mail(worker, actor);
 
   atomic_store_explicit(&actor->id, 0, memory_order_relaxed);
