@@ -68,6 +68,16 @@ static void swarms_replay_exactly_from_the_start_and_from_snapshots(void **state
   assert_true(foreseen[0] > 2000000 && lists[0] > 100); /* with more workers, it depends on what the governor finds */
 }
 
+/* For another program no digest is compared at a cut, so nothing else comes between the turns on its two sides. */
+static void a_stretch_ends_at_a_snapshot_with_no_digest(void **state) {
+  const char *live = NULL;
+  for (uint64_t turns = 4000000; !live || snapshot_count(TURNBACK_JSON("info", "rec")) < 2; turns *= 2) {
+    assert_in_range(turns, 0, 1000000000);
+    live = EXPECT(0, record_swarm("1", 1, number(turns), "")).out;
+  }
+  assert_string_equal(EXPECT(0, TURNBACK("replay", "rec", "--program", SUBJECT)).out, live);
+}
+
 static void a_turn_that_crashes_is_named(void **state) {
   EXPECT(128 + SIGABRT, record_swarm("1", 1, "1000000", "crash"));
   assert_true(survey_of("rec").foreseen > 100000);
@@ -129,6 +139,7 @@ static void free_runs_are_the_same_as_if_every_turn_had_been_written(void **stat
 
 int main(void) {
   const struct CMUnitTest tests[] = {TEST(swarms_replay_exactly_from_the_start_and_from_snapshots),
+                                     TEST(a_stretch_ends_at_a_snapshot_with_no_digest),
                                      TEST(a_turn_that_crashes_is_named),
                                      TEST(a_turn_that_is_killed_is_named_though_others_have_gone_on),
                                      TEST(a_divergence_is_located_within_a_block_and_no_turn_after_it_is_shown),
