@@ -62,6 +62,10 @@ static void computing(void) {
   pthread_join(other, NULL);
 }
 
+static void setting_the_counters_mode(void) {
+  MUST(prctl(PR_SET_TSC, PR_TSC_ENABLE) == 0);
+}
+
 /* Where that is forbidden, the call fails. */
 static void using_io_uring(void) {
   long ring = syscall(SYS_io_uring_setup, 4, &(struct io_uring_params){0});
@@ -167,6 +171,7 @@ const struct guest hazardous_guests[] = {{"spinning", spinning},
                                          {"using-io-uring", using_io_uring},
                                          {"sharing-memory", sharing_memory},
                                          {"filtering", filtering},
+                                         {"setting-the-counters-mode", setting_the_counters_mode},
                                          {"changing-root", changing_root},
                                          {"counting-cycles", counting_cycles},
                                          {"serving-then-replacing-itself", serving_then_replacing_itself},

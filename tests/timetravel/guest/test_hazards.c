@@ -64,6 +64,10 @@ static void io_uring_ends_the_recording(void **state) {
   assert_stops_early("using-io-uring", "uses io_uring");
 }
 
+static void setting_the_counters_mode_ends_the_recording(void **state) {
+  assert_stops_early("setting-the-counters-mode", "the processor's counter");
+}
+
 static void a_seccomp_filter_ends_the_recording(void **state) {
   assert_stops_early("filtering", "installs a seccomp filter");
 }
@@ -166,6 +170,7 @@ int main(void) {
       TEST(it_is_not_run_without_snapshots),
       TEST(a_static_program_behind_a_wrapper_runs_and_the_user_is_told),
       TEST(io_uring_ends_the_recording),
+      TEST(setting_the_counters_mode_ends_the_recording),
       TEST(a_seccomp_filter_ends_the_recording),
       TEST(an_exec_after_serving_ends_the_recording),
       TEST(an_exec_after_a_datagram_ends_the_recording),
