@@ -5,6 +5,9 @@
 #define GLOBAL(name) ".globl " #name "\n.hidden " #name "\n"
 #define BEGIN(name) GLOBAL(name) ".type " #name ", @function\n" #name ":\n"
 #define END(name) ".size " #name ", . - " #name "\n"
+#define LOAD_CALL                                                                                  \
+  "mov %rdi, %rax; mov 40(%rsi), %r9; mov 32(%rsi), %r8; mov 24(%rsi), %r10; mov 16(%rsi), %rdx\n" \
+  "mov (%rsi), %rdi; mov 8(%rsi), %rsi\n"
 
 /* What the child of a trapped clone starts with. */
 struct child_registers {
@@ -25,13 +28,7 @@ __asm__(".text\n"
         BEGIN(tb__trusted_syscall)
         "tb__trusted_start:\n"
         "  .cfi_startproc\n"
-        "  mov %rdi, %rax\n"
-        "  mov 40(%rsi), %r9\n"
-        "  mov 32(%rsi), %r8\n"
-        "  mov 24(%rsi), %r10\n"
-        "  mov 16(%rsi), %rdx\n"
-        "  mov (%rsi), %rdi\n"
-        "  mov 8(%rsi), %rsi\n"
+        LOAD_CALL
         "  syscall\n"
         "tb__trusted_address:\n"
         "  ret\n"
@@ -42,13 +39,7 @@ __asm__(".text\n"
         "  .cfi_startproc\n"
         GLOBAL(tb__call_checked) GLOBAL(tb__call_instruction) GLOBAL(tb__call_not_made)
         "  mov %rdx, %r11\n"
-        "  mov %rdi, %rax\n"
-        "  mov 40(%rsi), %r9\n"
-        "  mov 32(%rsi), %r8\n"
-        "  mov 24(%rsi), %r10\n"
-        "  mov 16(%rsi), %rdx\n"
-        "  mov (%rsi), %rdi\n"
-        "  mov 8(%rsi), %rsi\n"
+        LOAD_CALL
         "tb__call_checked:\n"
         "  cmpl $0, (%r11)\n"
         "  jne tb__call_not_made\n"
