@@ -65,7 +65,7 @@ habits = [
 executable('chores', 'subjects/chores.c', kwargs: habit_settings)
 
 guest_parts = []
-foreach name : ['buggy', 'exact', 'fussy', 'hazardous', 'main', 'talking']
+foreach name : ['buggy', 'exact', 'exacting', 'fussy', 'hazardous', 'main', 'talking']
   guest_parts += 'subjects/guests' / name + '.c'
 endforeach
 guest = executable('guest', guest_parts, c_args: handler_args, dependencies: [dependency('threads'), cc.find_library('m')])

@@ -6,6 +6,7 @@
 
 #include <fcntl.h>
 #include <linux/futex.h>
+#include <sys/socket.h>
 #include <sys/syscall.h>
 
 static inline bool is_epoll(long number) {
@@ -57,6 +58,11 @@ static inline long receiving_flags(const struct kernel_call *call) {
   return call->number == SYS_recvmsg                                    ? call->arguments[2]
          : call->number == SYS_recvfrom || call->number == SYS_recvmmsg ? call->arguments[3]
                                                                         : 0;
+}
+
+/* Of a sendmsg or a recvmsg that has been made. */
+static inline bool has_control_data(const struct kernel_call *call) {
+  return call->result >= 0 && ((const struct msghdr *)to_pointer(call->arguments[1]))->msg_controllen;
 }
 
 static inline bool awaits_futex(const struct kernel_call *call) {

@@ -5,7 +5,7 @@
 #define EXCHANGES_TRIED 64
 
 static bool is_own_read(const struct record *record) {
-  return tb__is_input(record) && record->amount && tb__object(record->object)->is_own;
+  return record->peer && tb__is_input(record) && record->amount && !tb__object(record->object)->is_foreign;
 }
 
 /* ---- Writing and reading ---- */
@@ -18,6 +18,9 @@ static void put_in(const struct descriptor *end, const struct kernel_call *call)
   struct object *peer = tb__object(end->peer);
   struct writer bytes = {0};
   peer->written += tb__amount_moved(end, call);
+  peer->is_opaque |= peer->is_foreign || (call->number == SYS_sendmsg && has_control_data(call));
+  peer->is_foreign = false;
+  peer->queue.are_packets = keeps_writes_apart(end);
   if (end->kind == DESCRIPTOR_CHANNEL)
     tb__each_sent(call, append, &bytes);
   tb__pieces_add(&peer->queue, bytes.data, bytes.size);
@@ -26,7 +29,7 @@ static void put_in(const struct descriptor *end, const struct kernel_call *call)
 static void take_out(const struct record *record) {
   struct object *object = tb__object(record->object);
   struct reader rest = tb__pieces_take(&object->queue, record->data);
-  tb__pieces_drop(&object->queue, (size_t)(rest.end - rest.at));
+  object->is_opaque |= record->kind == DESCRIPTOR_CHANNEL && rest.at < rest.end;
   object->read += record->amount;
 }
 
@@ -53,10 +56,8 @@ static bool receive_early(struct guest_thread *thread, const struct record *next
     return false;
   const struct object *object = tb__object(thread->end.object);
   const struct record *record = object->queue.first ? tb__next_record_of(thread, next) : NULL;
-  if (!record || !is_own_read(record) || object->read + record->amount > object->written)
-    return false;
-  const struct piece *piece = tb__pieces_find(&object->queue, record->data);
-  if (!piece || (first && piece != first))
+  if (!record || !is_own_read(record) || (first && tb__pieces_find(&object->queue, record->data) != first) ||
+      !tb__pieces_hold(&object->queue, record->data))
     return false;
   take_out(record);
   thread->free.is_made = true;
@@ -88,44 +89,58 @@ void tb__channels_follow(const struct guest_thread *thread, const struct record 
     put_in(&thread->end, call);
   else if (record && is_own_read(record))
     follow_read(record);
-  else if (tb__kind_made_by(call) == DESCRIPTOR_COUNTER && !tb__object(tb__descriptors.next_object)->input)
+  else if (tb__kind_made_by(call) == DESCRIPTOR_COUNTER)
     tb__object(tb__descriptors.next_object)->written = (unsigned)call->arguments[0];
 }
 
 /* ---- What was there at the start ---- */
 
-/* The descriptors tell how much, unless another process has written too. But no read can have had more than was there.
- * The writes that were under way count as made. */
+/* A read that has had more than the program has put there shows that others write too. */
+static void survey_read(const struct record *record) {
+  struct object *object = tb__object(record->object);
+  struct object_start *start = &object->start;
+  start->gain -= (int64_t)record->amount;
+  start->is_shared |= record->is_shared;
+  object->is_read_to_end |= !record->result;
+  object->is_opaque |= record->has_control || record->number == SYS_recvmmsg ||
+                       (record->amount && start->amount + start->gain + (int64_t)record->under_way < 0);
+}
+
+/* The descriptors tell how much was there. The writes that were under way count as made. */
 static void find_amounts(void) {
   struct kernel_call made;
-  for (int fd = 0; fd < tb__descriptors.end; fd++)
-    if (tb__descriptor(fd)->peer && tb__descriptor(fd)->kind != DESCRIPTOR_CLOSED)
-      tb__object(tb__descriptor(fd)->object)->start.amount = tb__unread(tb__descriptor(fd));
+  for (int fd = 0; fd < tb__descriptors.end; fd++) {
+    const struct descriptor *end = tb__descriptor(fd);
+    if (!end->peer || end->kind == DESCRIPTOR_CLOSED)
+      continue;
+    struct object *object = tb__object(end->object);
+    object->start.amount = tb__pair_state(end).unread;
+    object->queue.are_packets = object->start.later.are_packets = keeps_writes_apart(end);
+  }
   EACH_RECORD(record) {
     if (record->peer && is_sending(record->number) && record->amount) {
-      tb__object(record->peer)->is_own = true;
+      tb__object(record->peer)->start.has_writes = true;
       tb__object(record->peer)->start.gain += (int64_t)record->amount;
-    } else if (record->peer && tb__is_input(record) && record->amount) {
-      struct object_start *start = &tb__object(record->object)->start;
-      start->gain -= (int64_t)record->amount;
-      int64_t least = -start->gain - (int64_t)record->under_way;
-      start->amount = least > start->amount ? least : start->amount;
+    } else if (record->peer && tb__is_input(record)) {
+      survey_read(record);
+    } else if (record->number == SYS_eventfd || record->number == SYS_eventfd2) {
+      tb__object(record->made)->start.gain += (int64_t)record->amount;
     }
   }
   EACH_GUEST_THREAD(thread) {
     if (send_early(thread, tb__script.records, &made)) {
-      tb__object(thread->end.peer)->is_own = true;
+      tb__object(thread->end.peer)->start.has_writes = true;
       tb__object(thread->end.peer)->start.amount += (int64_t)tb__amount_moved(&thread->end, &made);
     }
   }
 }
 
-static uint8_t *find_equal(const struct pieces *queue, const struct piece *sought) {
-  const uint8_t *found = NULL;
-  for (const struct piece *piece = queue->first; sought->at && piece; piece = piece->next)
-    for (size_t at = 0; at + sought->size <= piece->size; at += sought->size)
-      found = memcmp(piece->at + at, sought->at, sought->size) == 0 ? piece->at + at : found;
-  return (uint8_t *)found;
+static void find_foreign(void) {
+  EACH_RECORD(record) {
+    struct object *object = record->peer ? tb__object(record->object) : NULL;
+    if (object && !object->start.has_writes)
+      object->is_foreign = object->is_opaque || (object->start.is_shared && object->is_read_to_end);
+  }
 }
 
 /* No later write has this data, so it was there at the start. Then one of those writes has overtaken it, and was taken
@@ -133,9 +148,11 @@ static uint8_t *find_equal(const struct pieces *queue, const struct piece *sough
 static bool exchange(struct object *object, struct reader *data) {
   const struct piece *later = object->start.later.first;
   for (unsigned tries = 0; later && tries < EXCHANGES_TRIED; later = later->next, tries++) {
-    uint8_t *mistaken = later->size <= (size_t)(data->end - data->at) ? find_equal(&object->queue, later) : NULL;
+    struct piece *mistaken =
+        later->size <= (size_t)(data->end - data->at) ? tb__pieces_isolate(&object->queue, later) : NULL;
     if (mistaken) {
-      tb__read_bytes(data, mistaken, later->size);
+      mistaken->at = data->at;
+      data->at += later->size;
       tb__pieces_take(&object->start.later, (struct reader){later->at, later->at + later->size});
       return true;
     }
@@ -147,12 +164,13 @@ static bool exchange(struct object *object, struct reader *data) {
 static void learn_from(const struct record *record) {
   struct object *object = tb__object(record->object);
   struct reader data = record->data;
-  size_t size = smaller(data.end - data.at, (uint64_t)object->start.amount - object->written);
-  uint8_t *copy = size ? tb__allocate(size) : NULL;
-  if (copy)
-    tb__read_bytes(&data, copy, size);
-  tb__pieces_add(&object->queue, copy, size);
-  object->written += size;
+  uint64_t amount = smaller(record->amount, (uint64_t)object->start.amount - object->written);
+  size_t size = amount && object->queue.are_packets ? (size_t)(data.end - data.at) : amount;
+  tb__pieces_add(&object->queue, data.at, size);
+  data.at += size;
+  object->written += amount;
+  if (size)
+    object->queue.last->may_be_longer = record->fills_buffers;
   do
     data = tb__pieces_take(&object->start.later, data);
   while (data.at < data.end && exchange(object, &data));
@@ -164,12 +182,24 @@ static bool is_made(const struct record *record) {
   return tb__guest_has_thread(record->thread) && record->thread->free.made == record;
 }
 
+/* Its call may have taken effect or not, and the script ends before that shows. Then later writes cannot be told from
+ * what was there. */
+static void look_for_straggler(const struct guest_thread *thread) {
+  if (!thread->end.peer || thread->end.kind != DESCRIPTOR_CHANNEL || tb__next_record_of(thread, tb__script.records))
+    return;
+  struct object *object = tb__object(is_sending(thread->call.number) ? thread->end.peer : thread->end.object);
+  object->is_opaque |= object->start.later.first != NULL;
+}
+
 static void find_contents(void) {
   EACH_RECORD(record) {
-    if (record->kind == DESCRIPTOR_CHANNEL && is_sending(record->number) && !is_made(record) &&
+    if (record->kind == DESCRIPTOR_CHANNEL && is_sending(record->number) && record->amount && !is_made(record) &&
         tb__object(record->peer)->start.amount > 0)
       tb__pieces_add(&tb__object(record->peer)->start.later,
-                     record->data.at < record->data.end ? record->data.at : NULL, record->amount);
+                     record->data.at < record->data.end ? record->data.at : NULL, (size_t)record->result);
+  }
+  EACH_GUEST_THREAD(thread) {
+    look_for_straggler(thread);
   }
   EACH_RECORD(record) {
     if (record->kind == DESCRIPTOR_CHANNEL && is_own_read(record) && tb__object(record->object)->start.amount > 0)
@@ -179,11 +209,12 @@ static void find_contents(void) {
 
 void tb__channels_begin(void) {
   find_amounts();
+  find_foreign();
   find_contents();
   for (int fd = 0; fd < tb__descriptors.end; fd++) {
     const struct descriptor *descriptor = tb__descriptor(fd);
     struct object *object = tb__object(descriptor->object);
-    if (descriptor->kind == DESCRIPTOR_CLOSED || !object->is_own || object->start.amount <= 0)
+    if (descriptor->kind == DESCRIPTOR_CLOSED || object->is_foreign || object->start.amount <= 0)
       continue;
     if (descriptor->kind == DESCRIPTOR_CHANNEL)
       tb__pieces_add(&object->queue, NULL, (uint64_t)object->start.amount - object->written);

@@ -123,7 +123,8 @@ static void may_fail(struct guest_thread *thread, enum fault_kind kind, const ch
 static void choose_socket_fault(struct guest_thread *thread, const struct descriptor *descriptor) {
   long number = thread->call.number;
   if (is_receiving(number) || is_sending(number)) {
-    may_fail(thread, FAULT_NET, is_sending(number) ? "short send" : "short receive", 0);
+    if (!(receiving_flags(&thread->call) & MSG_WAITALL))
+      may_fail(thread, FAULT_NET, is_sending(number) ? "short send" : "short receive", 0);
     may_fail(thread, FAULT_NET, is_sending(number) ? "reset send" : "reset receive", ECONNRESET);
   }
   if (is_sending(number) && descriptor->is_prompt)

@@ -25,21 +25,32 @@ static bool has_one_shots;
 
 /* Of a counter or a pair of ends, whose objects are an odd and an even one. */
 static struct tally {
-  uint64_t unread[2];
-  uint32_t first_object;
-  unsigned users; /* in the table */
+  struct side {
+    uint64_t unread;
+    unsigned copies; /* that are open */
+    bool is_shut;
+  } sides[2];
+  uint32_t first_object, sharings_before;
 } tallies[REMEMBERED];
+static uint16_t first_free_tally; /* or one before that */
 
 struct descriptor *tb__descriptor(long fd) {
   static struct descriptor none;
   return (unsigned)fd < REMEMBERED ? &table[(unsigned)fd] : (none = (struct descriptor){0}, &none);
 }
 
+static void count_copies(const struct descriptor *descriptor, int more) {
+  if (LIKELY(!descriptor->peer) || descriptor->kind == DESCRIPTOR_CLOSED)
+    return;
+  if (!(tallies[descriptor->tally].sides[descriptor->object % 2].copies += more))
+    first_free_tally = (uint16_t)smaller(first_free_tally, descriptor->tally);
+}
+
 static struct descriptor *place(long fd, struct descriptor descriptor) {
   tb__descriptors.end = (int)larger(tb__descriptors.end, smaller((unsigned)fd + 1, REMEMBERED));
   descriptor.epoll = 0;
-  tallies[descriptor.tally].users += descriptor.peer && (unsigned)fd < REMEMBERED;
-  tallies[tb__descriptor(fd)->tally].users -= tb__descriptor(fd)->peer != 0;
+  count_copies(&descriptor, (unsigned)fd < REMEMBERED);
+  count_copies(tb__descriptor(fd), -1);
   *tb__descriptor(fd) = descriptor;
   return tb__descriptor(fd);
 }
@@ -71,8 +82,10 @@ void tb__descriptors_close(const struct kernel_call *call) {
   if (call->number == SYS_close_range && arguments[2] & CLOSE_RANGE_CLOEXEC)
     return;
   unsigned last = (unsigned)arguments[call->number == SYS_close_range];
-  for (unsigned fd = (unsigned)arguments[0]; fd <= last && fd < (unsigned)tb__descriptors.end; fd++)
+  for (unsigned fd = (unsigned)arguments[0]; fd <= last && fd < (unsigned)tb__descriptors.end; fd++) {
+    count_copies(&table[fd], -1);
     table[fd].kind = DESCRIPTOR_CLOSED;
+  }
 }
 
 enum descriptor_kind tb__kind_made_by(const struct kernel_call *call) {
@@ -137,11 +150,11 @@ static long flags_of_new(const struct kernel_call *call) {
 }
 
 static uint16_t new_tally(void) {
-  uint16_t tally = 0;
-  while (tallies[tally].users && tally < REMEMBERED - 1)
-    tally++;
-  tallies[tally] = (struct tally){.first_object = tb__descriptors.next_object, tallies[tally].users};
-  return tally;
+  struct tally *tally = &tallies[first_free_tally];
+  while ((tally->sides[0].copies || tally->sides[1].copies) && first_free_tally < REMEMBERED - 1)
+    tally = &tallies[++first_free_tally];
+  *tally = (struct tally){.first_object = tb__descriptors.next_object, tb__descriptors.sharings};
+  return first_free_tally;
 }
 
 static void make_with_peer(const struct kernel_call *call, enum descriptor_kind kind) {
@@ -151,8 +164,7 @@ static void make_with_peer(const struct kernel_call *call, enum descriptor_kind 
   struct descriptor made = {kind,
                             flags & O_NONBLOCK,
                             .is_semaphore = !pair && flags & EFD_SEMAPHORE,
-                            .keeps_writes_apart =
-                                call->number == SYS_socketpair && (flags & SOCKET_TYPE_BITS) != SOCK_STREAM,
+                            .socket_type = call->number == SYS_socketpair ? flags & SOCKET_TYPE_BITS : 0,
                             .tally = new_tally(),
                             .object = object,
                             .peer = pair ? object + 1 : object};
@@ -160,10 +172,18 @@ static void make_with_peer(const struct kernel_call *call, enum descriptor_kind 
   tb__descriptors.next_object = made.peer + 1;
   if (pair) {
     made.object = made.peer--;
+    made.writes_to_pipe = !made.socket_type;
     place(pair[1], made);
   } else {
-    tallies[made.tally].unread[object % 2] = (unsigned)call->arguments[0];
+    tallies[made.tally].sides[object % 2].unread = (unsigned)call->arguments[0];
   }
+}
+
+static void follow_shutdown(const struct descriptor *end, int how) {
+  if (end->kind != DESCRIPTOR_CHANNEL)
+    return;
+  tallies[end->tally].sides[end->object % 2].is_shut |= how != SHUT_WR;
+  tallies[end->tally].sides[end->peer % 2].is_shut |= how != SHUT_RD;
 }
 
 static void follow_making(const struct kernel_call *call, enum descriptor_kind kind) {
@@ -209,6 +229,8 @@ void tb__descriptors_follow(const struct kernel_call *call) {
     tb__descriptor(arguments[0])->is_prompt = *(const int *)to_pointer(arguments[2]);
   else if (call->number == SYS_bind && arguments[1] && arguments[2])
     follow_binding(tb__descriptor(arguments[0]), to_pointer(arguments[1]));
+  else if (call->number == SYS_shutdown)
+    follow_shutdown(tb__descriptor(arguments[0]), (int)arguments[1]);
   else if (call->number == SYS_epoll_ctl)
     follow_watching(arguments);
   else if (UNLIKELY(has_one_shots) && is_epoll(call->number))
@@ -220,25 +242,38 @@ void tb__descriptors_follow(const struct kernel_call *call) {
 uint64_t tb__amount_moved(const struct descriptor *descriptor, const struct kernel_call *call) {
   uint64_t amount = (uint64_t)call->result;
   if (descriptor->kind != DESCRIPTOR_COUNTER)
-    return receiving_flags(call) & MSG_PEEK ? 0 : amount;
-  if (amount < sizeof amount || (call->number != SYS_read && call->number != SYS_write))
+    return receiving_flags(call) & MSG_PEEK ? 0 : keeps_writes_apart(descriptor) ? amount > 0 : amount;
+  if (amount < sizeof amount)
     return 0;
-  memcpy(&amount, to_pointer(call->arguments[1]), sizeof amount);
+  struct iovec first = {to_pointer(call->arguments[1]), sizeof amount};
+  if (call->number != SYS_read && call->number != SYS_write)
+    first = *(const struct iovec *)first.iov_base;
+  amount = 0;
+  if (first.iov_len >= sizeof amount)
+    memcpy(&amount, first.iov_base, sizeof amount);
   return amount;
 }
 
-void tb__descriptors_count(const struct descriptor *end, const struct kernel_call *call) {
-  struct tally *tally = &tallies[end->tally];
-  if (tally->first_object != smaller(end->object, end->peer))
-    return;
-  if (is_sending(call->number))
-    tally->unread[end->peer % 2] += tb__amount_moved(end, call);
-  else
-    tally->unread[end->object % 2] -= tb__amount_moved(end, call);
+/* NULL if both ends have been closed, and it has gone to another pair. */
+static struct tally *tally_of(const struct descriptor *end) {
+  return tallies[end->tally].first_object == smaller(end->object, end->peer) ? &tallies[end->tally] : NULL;
 }
 
-int64_t tb__unread(const struct descriptor *end) {
-  return (int64_t)tallies[end->tally].unread[end->object % 2];
+void tb__descriptors_count(const struct descriptor *end, const struct kernel_call *call) {
+  struct tally *tally = tally_of(end);
+  if (tally && is_sending(call->number))
+    tally->sides[end->peer % 2].unread += tb__amount_moved(end, call);
+  else if (tally)
+    tally->sides[end->object % 2].unread -= tb__amount_moved(end, call);
+}
+
+struct pair_state tb__pair_state(const struct descriptor *end) {
+  const struct tally *tally = tally_of(end);
+  if (!tally)
+    return (struct pair_state){.is_alone = true};
+  const struct side *near = &tally->sides[end->object % 2], *far = &tally->sides[end->peer % 2];
+  return (struct pair_state){(int64_t)near->unread, !far->copies, near->is_shut, far->is_shut,
+                             tally->sharings_before != tb__descriptors.sharings};
 }
 
 static bool is_watched_with(int fd, uint64_t data) {

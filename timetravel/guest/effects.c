@@ -141,6 +141,11 @@ static void follow_handler_stack(struct guest_thread *thread, const stack_t *giv
     thread->call.trap->uc_stack = *given;
 }
 
+static bool passes_descriptors(const struct kernel_call *call) {
+  const struct cmsghdr *first = CMSG_FIRSTHDR((const struct msghdr *)to_pointer(call->arguments[1]));
+  return first && first->cmsg_level == SOL_SOCKET;
+}
+
 void tb__guest_follow_call(struct guest_thread *thread) {
   const struct kernel_call *call = &thread->call;
   const long *arguments = call->arguments;
@@ -151,6 +156,7 @@ void tb__guest_follow_call(struct guest_thread *thread) {
   if (UNLIKELY(!tb__guest.has_served))
     tb__guest.has_served =
         is_accepting(call->number) || (is_receiving(call->number) && tb__descriptor(arguments[0])->has_clients);
+  tb__descriptors.sharings += UNLIKELY(call->number == SYS_sendmsg) && passes_descriptors(call);
   if (moves_data(call->number))
     return UNLIKELY(thread->end.peer) ? tb__descriptors_count(&thread->end, call) : (void)0;
   switch (call->number) {
@@ -160,8 +166,12 @@ void tb__guest_follow_call(struct guest_thread *thread) {
     return;
   case SYS_clone:
   case SYS_clone3:
+  case SYS_fork:
+  case SYS_vfork:
     if (tb__task_request(call, &request) && request.flags & CLONE_THREAD)
       tb__guest_thread_begins(thread, &request);
+    else
+      tb__descriptors.sharings++;
     return;
   case SYS_exit:
     return tb__guest_thread_ends(thread);

@@ -12,6 +12,7 @@
 #include "timetravel/guest/objects.h"
 #include "timetravel/guest/replaying.h"
 #include "timetravel/guest/run_clock.h"
+#include "timetravel/guest/run_signals.h"
 #include "timetravel/guest/signals.h"
 #include "timetravel/guest/visits.h"
 #include "timetravel/guest/world.h"
@@ -82,22 +83,15 @@ static void pass_timeout(const struct record *record) {
     tb__run_clock.now = (int64_t)larger(tb__run_clock.now, thread->free.deadline);
 }
 
-static siginfo_t signal_in(const struct record *record) {
-  siginfo_t info;
-  tb__read_bytes(&(struct reader){record->detail.at, record->detail.end}, &info, sizeof info);
-  return info;
-}
-
 /* The rest of a recorded turn has come to pass. What the program has sent itself, it will send anew. */
 static void let_input_arrive(void) {
   if (next_record() && tb__guest_has_thread(run.next->thread))
     pass_timeout(run.next);
   tb__horizon.turn = next_record() ? run.next->turn + 1 : tb__horizon.turn;
   for (; next_record() && run.next->turn < tb__horizon.turn; run.next++) {
-    siginfo_t info = run.next->is_signal ? signal_in(run.next) : (siginfo_t){0};
     pass_clock(run.next);
-    if (info.si_signo && (info.si_code > 0 || info.si_pid != tb__guest.pid))
-      tb__post_signal(run.next->thread, &info);
+    if (run.next->is_signal)
+      tb__run_signal_pass(run.next);
   }
   run.turns_in_a_row = 0;
 }
@@ -106,8 +100,6 @@ static void let_input_arrive(void) {
 
 static void note_crossing(struct guest_thread *thread) {
   thread->free = (struct free_thread){tb__deadline_of(&thread->call)};
-  if (thread->call.number == SYS_close)
-    tb__object_close(tb__descriptor(thread->call.arguments[0]));
   for (unsigned turns = tb__choose_departures(thread, run.next); turns; turns--)
     let_input_arrive();
 }
@@ -137,6 +129,7 @@ static void finish_call(struct guest_thread *thread) {
   struct kernel_call *call = &thread->call;
   struct guest_thread *child = call->number == SYS_clone || call->number == SYS_clone3 ? tb__guest_free_slot() : NULL;
   long woken = tb__wake_others(thread);
+  tb__run_signals_follow(thread);
   call->result += call->number == SYS_futex && !run.record ? woken : 0;
   if (!tb__guest_imitate(thread))
     call->result = (long)tb__guest.heap_end;
@@ -151,7 +144,7 @@ static void finish_call(struct guest_thread *thread) {
 }
 
 static void deliver(struct guest_thread *thread) {
-  tb__forget_signal(thread, run.signal.si_signo);
+  tb__forget_signal(thread, &run.signal);
   tb__trace_writer_detail_add(NULL, &run.signal, sizeof run.signal);
   tb__trace_writer_detail_end(DETAIL_SIGNAL);
   tb__guest_deliver(thread, &run.signal);
@@ -235,7 +228,7 @@ static void follow_turn(void) {
   if (is_made)
     answer(thread);
   bool has_signal = next_record() && run.next->is_signal && run.next->begins_turn != is_made;
-  siginfo_t signal = has_signal ? signal_in(run.next++) : (siginfo_t){0};
+  siginfo_t signal = has_signal ? tb__signal_in(run.next++) : (siginfo_t){0};
   run_turn(thread, wake_by(thread, is_made, &signal));
 }
 
@@ -314,7 +307,6 @@ void tb__free_run(void) {
   tb__replay_overrides.take_turn = take_turn;
   run.next = tb__script.records;
   EACH_GUEST_THREAD(thread) {
-    thread->pending_count = 0;
     thread->free.deadline = tb__deadline_of(&thread->call);
     thread->free.may_be_woken = awaits_futex(&thread->call);
     tb__choose_departures(thread, run.next);
@@ -332,5 +324,6 @@ void tb__free_runs_begin(struct serial *serial, uint64_t turns, int64_t monotoni
   replay = serial;
   tb__script_read(serial, turns);
   tb__world_begin(serial);
+  tb__run_signals_begin();
   tb__run_clock_begin(monotonic, wall);
 }

@@ -3,23 +3,12 @@
 #include "replay/delivery/report.h"
 #include "timetravel/guest/call_kinds.h"
 #include "timetravel/guest/run_clock.h"
-#include "timetravel/guest/signals.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <pthread.h>
 
 #define MUTEX_IS_WANTED 2
-
-static struct guest_thread *thread_with_id(long id) {
-  EACH_GUEST_THREAD(thread) {
-    if (thread->id == (pid_t)id)
-      return thread;
-  }
-  return NULL;
-}
-
-/* ---- Futexes ---- */
 
 static bool is_waking(const struct kernel_call *call) {
   int operation = (int)call->arguments[1] & FUTEX_CMD_MASK;
@@ -56,7 +45,7 @@ static const struct guest_thread *holder_for(const struct guest_thread *thread) 
   const pthread_mutex_t *mutex = to_pointer(arguments[0]);
   bool waits = thread->call.number == SYS_futex && (int)arguments[1] == FUTEX_WAIT_PRIVATE &&
                (int)arguments[2] == MUTEX_IS_WANTED && !arguments[3] && !thread->free.is_woken;
-  return waits && mutex->__data.__lock == MUTEX_IS_WANTED ? thread_with_id(mutex->__data.__owner) : NULL;
+  return waits && mutex->__data.__lock == MUTEX_IS_WANTED ? tb__guest_thread_with_id(mutex->__data.__owner) : NULL;
 }
 
 void tb__check_for_deadlock(const struct guest_thread *thread) {
@@ -73,48 +62,9 @@ void tb__check_for_deadlock(const struct guest_thread *thread) {
               actor_name(thread->actor), actor_id(thread->actor), actor_name(holder->actor), actor_id(holder->actor));
 }
 
-/* ---- Signals ---- */
-
-static bool blocks(const struct guest_thread *thread, int number) {
-  return thread->mask & SIGNAL_BIT(number) && !waits_with_own_mask(thread->call.number);
-}
-
-void tb__post_signal(struct guest_thread *thread, const siginfo_t *info) {
-  EACH_GUEST_THREAD(other) {
-    if (!thread || !tb__guest_has_thread(thread) || (info->si_code != SI_TKILL && blocks(thread, info->si_signo)))
-      thread = other;
-  }
-  if (thread && tb__guest_handler(info->si_signo) && thread->pending_count < PENDING_SIGNALS_MAX)
-    thread->pending[thread->pending_count++] = *info;
-}
-
-const siginfo_t *tb__signal_for(const struct guest_thread *thread) {
-  for (unsigned i = 0; i < thread->pending_count && !thread->crossing->is_urgent; i++)
-    if (!blocks(thread, thread->pending[i].si_signo) && tb__guest_handler(thread->pending[i].si_signo))
-      return &thread->pending[i];
-  return NULL;
-}
-
-void tb__forget_signal(struct guest_thread *thread, int number) {
-  for (unsigned i = 0; i < thread->pending_count; i++)
-    if (thread->pending[i].si_signo == number) {
-      thread->pending[i] = thread->pending[--thread->pending_count];
-      return;
-    }
-}
-
 long tb__wake_others(const struct guest_thread *thread) {
   const struct kernel_call *call = &thread->call;
-  const long *arguments = call->arguments;
-  bool to_thread = call->number == SYS_tgkill;
   if (is_waking(call))
-    return wake(arguments[0], (int)arguments[2]);
-  if (call->number == SYS_exit)
-    return wake((long)thread->cleared_id, 1);
-  if ((!to_thread && call->number != SYS_kill) || (pid_t)arguments[0] != tb__guest.pid || call->result)
-    return 0;
-  siginfo_t info = {.si_signo = (int)arguments[1 + to_thread], .si_code = to_thread ? SI_TKILL : SI_USER};
-  info.si_pid = tb__guest.pid;
-  tb__post_signal(thread_with_id(to_thread ? arguments[1] : thread->id), &info);
-  return 0;
+    return wake(call->arguments[0], (int)call->arguments[2]);
+  return call->number == SYS_exit ? wake((long)thread->cleared_id, 1) : 0;
 }

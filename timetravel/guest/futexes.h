@@ -1,4 +1,4 @@
-/* The futexes and the signals by which the threads of a guest's free run wake each other. */
+/* The futexes by which the threads of a guest's free run wake each other. */
 #ifndef TIMETRAVEL_GUEST_FUTEXES_H
 #define TIMETRAVEL_GUEST_FUTEXES_H
 
@@ -12,11 +12,5 @@ long tb__wake_others(const struct guest_thread *thread);
 
 /* Ends the run if the thread waits for a mutex in a circle of such threads. */
 void tb__check_for_deadlock(const struct guest_thread *thread);
-
-/* The first makes a signal pending, for that thread if it can take it. The second finds one that the thread can take
- * now, or returns NULL. The third forgets one of that number. */
-void tb__post_signal(struct guest_thread *thread, const siginfo_t *info);
-const siginfo_t *tb__signal_for(const struct guest_thread *thread);
-void tb__forget_signal(struct guest_thread *thread, int number);
 
 #endif

@@ -1,6 +1,7 @@
 # Records and replays a program that does not call tb_run. This is a library of its own, which `record` preloads.
 guest_sources = files(
   'baton.c',
+  'channel_calls.c',
   'channels.c',
   'departures.c',
   'descriptors.c',
@@ -19,6 +20,7 @@ guest_sources = files(
   'recording.c',
   'replaying.c',
   'run_clock.c',
+  'run_signals.c',
   'script.c',
   'serving.c',
   'signals.c',

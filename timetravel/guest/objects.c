@@ -48,7 +48,7 @@ void tb__objects_begin(void) {
   for (struct record *record = tb__script.records + tb__script.count; record-- > tb__script.records;) {
     struct object *object = tb__object(record->object);
     object->has_answered = false;
-    if (tb__is_input(record) && !object->is_own) {
+    if (tb__is_input(record) && (!record->peer || object->is_foreign)) {
       record->next = (struct record *)object->input;
       object->input = record;
     }
@@ -69,7 +69,7 @@ const struct record *tb__input_of(const struct object *object) {
 }
 
 bool tb__is_readable(const struct object *object) {
-  return object->written > object->read || object->has_ended || object->is_reset || tb__input_of(object);
+  return object->has_ended || object->is_reset || tb__input_of(object);
 }
 
 void tb__input_is_taken(struct object *object) {
@@ -83,7 +83,7 @@ static void fill(void *data, void *bytes, size_t size) {
   tb__read_bytes(data, bytes, size);
 }
 
-static size_t give_bytes(const struct guest_thread *thread, const void *bytes, size_t size) {
+size_t tb__give_bytes(const struct guest_thread *thread, const void *bytes, size_t size) {
   const struct kernel_call *call = &thread->call;
   struct reader data = {bytes, (const uint8_t *)bytes + size};
   tb__each_received(call, thread->free.falls_short ? (size + 1) / 2 : size, fill, &data);
@@ -104,8 +104,9 @@ static void take_input(struct guest_thread *thread, struct object *object, const
   else if (call->number == SYS_recvmmsg || input->number == SYS_recvmmsg)
     tb__run_end(VERDICT_LEFT, "receives with another call than it did");
   else
-    call->result = input->result < 0 ? input->result
-                                     : (long)give_bytes(thread, input->data.at + object->taken, size - object->taken);
+    call->result = input->result < 0
+                       ? input->result
+                       : (long)tb__give_bytes(thread, input->data.at + object->taken, size - object->taken);
   if (receiving_flags(call) & MSG_PEEK)
     return;
   object->taken += call->result > 0 ? (size_t)call->result : 0;
@@ -113,43 +114,9 @@ static void take_input(struct guest_thread *thread, struct object *object, const
     tb__input_is_taken(object);
 }
 
-static void count_room(void *room, void *bytes, size_t size) {
-  (void)bytes;
-  *(size_t *)room += size;
-}
-
-/* Returns how much is used up, which for a packet is all of it. */
-static size_t give_pieces(struct guest_thread *thread, const struct pieces *queue, bool is_packet) {
-  struct writer bytes = {0};
-  size_t room = 0;
-  if (!queue->first || !queue->first->at)
-    tb__run_end(VERDICT_LEFT, "reads more of a pipe than the recording has");
-  tb__each_received(&thread->call, is_packet ? queue->first->size : SIZE_MAX, count_room, &room);
-  for (const struct piece *piece = queue->first; piece && piece->at && bytes.size < room; piece = piece->next)
-    tb__write_bytes(&bytes, piece->at, smaller(piece->size, room - bytes.size));
-  thread->call.result = bytes.size ? (long)give_bytes(thread, bytes.data, bytes.size) : 0;
-  free(bytes.data);
-  return is_packet ? queue->first->size : (size_t)thread->call.result;
-}
-
-static void take_own(struct guest_thread *thread, const struct descriptor *descriptor, struct object *object) {
-  uint64_t amount = descriptor->is_semaphore ? 1 : object->written - object->read;
-  if (descriptor->kind == DESCRIPTOR_COUNTER)
-    thread->call.result = (long)give_bytes(thread, &amount, sizeof amount);
-  else
-    amount = give_pieces(thread, &object->queue, descriptor->keeps_writes_apart);
-  if (receiving_flags(&thread->call) & MSG_PEEK)
-    return;
-  tb__pieces_drop(&object->queue, amount);
-  object->read += amount;
-}
-
 bool tb__object_receive(struct guest_thread *thread) {
-  const struct descriptor *descriptor = tb__descriptor(thread->call.arguments[0]);
-  struct object *object = tb__object(descriptor->object);
-  if (object->written > object->read)
-    take_own(thread, descriptor, object);
-  else if (object->is_reset || (object->has_ended && !object->input))
+  struct object *object = tb__object(tb__descriptor(thread->call.arguments[0])->object);
+  if (object->is_reset || (object->has_ended && !object->input))
     thread->call.result = 0;
   else if (tb__input_of(object))
     take_input(thread, object, tb__input_of(object));
@@ -186,12 +153,4 @@ void tb__objects_follow(const struct kernel_call *call, const struct record *rec
   } else if (record && tb__object(record->object)->input == record) {
     tb__input_is_taken(tb__object(record->object));
   }
-}
-
-void tb__object_close(const struct descriptor *descriptor) {
-  for (int fd = 0; fd < tb__descriptors.end; fd++)
-    if (tb__descriptor(fd)->kind != DESCRIPTOR_CLOSED && tb__descriptor(fd)->object == descriptor->object)
-      return;
-  if (descriptor->peer)
-    tb__object(descriptor->peer)->has_ended = !tb__object(descriptor->peer)->input;
 }

@@ -1,6 +1,6 @@
 /* The files, sockets and pipes of a guest's free run: what each has to read, and what becomes of a write.
  *
- * What came from outside comes again, in order for each object. What the program writes to itself is simulated. */
+ * What came from outside comes again, in order for each object. For the rest, see channels.h. */
 #ifndef TIMETRAVEL_GUEST_OBJECTS_H
 #define TIMETRAVEL_GUEST_OBJECTS_H
 
@@ -16,12 +16,15 @@ struct object {
   bool has_ended, is_reset;
   uint64_t late_until; /* a step of the run */
   /* Of a channel or a counter. */
-  bool is_own; /* the program writes to it, so what it has read there is no input */
+  bool is_foreign;     /* only others write to it, so what the program has read there is input */
+  bool is_opaque;      /* the program writes to it, but it also has what cannot be simulated */
+  bool is_read_to_end; /* in the script */
   uint64_t written, read;
   struct pieces queue;
   struct object_start {
     int64_t amount, gain; /* the second is since then, so far in the script */
-    struct pieces later;  /* what the script writes */
+    bool has_writes, is_shared;
+    struct pieces later; /* what the script writes */
   } start;
   /* Of a file. */
   uint64_t hash;
@@ -50,14 +53,14 @@ const struct record *tb__input_of(const struct object *object);
 bool tb__is_readable(const struct object *object);
 void tb__input_is_taken(struct object *object);
 
+/* Fills the call's buffers, and returns how many bytes they have taken. */
+size_t tb__give_bytes(const struct guest_thread *thread, const void *bytes, size_t size);
+
 /* These give the call its result, for a descriptor that is no file; or return false if it must wait. */
 bool tb__object_receive(struct guest_thread *thread);
 void tb__object_send(struct guest_thread *thread);
 
 /* After any answer, whether these have given it or, with a record, the script. */
 void tb__objects_follow(const struct kernel_call *call, const struct record *record);
-
-/* Right after the thread has crossed to close it. */
-void tb__object_close(const struct descriptor *descriptor);
 
 #endif

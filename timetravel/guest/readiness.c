@@ -1,6 +1,7 @@
 #include "timetravel/guest/readiness.h"
 
 #include "timetravel/guest/call_kinds.h"
+#include "timetravel/guest/channel_calls.h"
 #include "timetravel/guest/departures.h"
 #include "timetravel/guest/objects.h"
 
@@ -18,8 +19,10 @@ struct ready {
 
 static uint32_t events_of(int fd, unsigned depth);
 
-static uint64_t edge_of(const struct object *object) {
-  return blend((uintptr_t)tb__input_of(object), object->written + object->has_ended + object->is_reset) | 1;
+static uint64_t edge_of(const struct descriptor *descriptor) {
+  const struct object *object = tb__object(descriptor->object);
+  uint32_t ends = tb__is_own(descriptor) ? tb__channel_events(descriptor) & ~(uint32_t)(POLLIN | POLLOUT) : 0;
+  return blend((uintptr_t)tb__input_of(object) + ends, object->written + object->has_ended + object->is_reset) | 1;
 }
 
 /* What that epoll would report of the descriptor. */
@@ -30,11 +33,12 @@ static uint32_t events_for(int epoll, int fd, unsigned depth) {
     return 0;
   const struct object *object = tb__object(descriptor->object);
   uint32_t events = events_of(fd, depth) & descriptor->events;
-  bool has_edge = (events & EPOLLOUT && object->owes_room) || (events & ~EPOLLOUT && object->seen != edge_of(object));
+  bool has_edge =
+      (events & EPOLLOUT && object->owes_room) || (events & ~EPOLLOUT && object->seen != edge_of(descriptor));
   return !(descriptor->events & EPOLLET) || has_edge ? events : 0;
 }
 
-/* There is always room to write. */
+/* There is always room to write to the outside. */
 static uint32_t events_of(int fd, unsigned depth) {
   const struct descriptor *descriptor = tb__descriptor(fd);
   const struct object *object = tb__object(descriptor->object);
@@ -45,9 +49,13 @@ static uint32_t events_of(int fd, unsigned depth) {
       return POLLIN;
   if (descriptor->kind == DESCRIPTOR_CLOSED || descriptor->kind == DESCRIPTOR_EPOLL)
     return 0;
-  bool ends = descriptor->kind == DESCRIPTOR_STREAM && (input ? !input->result : object->has_ended);
+  if (tb__is_own(descriptor))
+    return tb__channel_events(descriptor);
+  bool ends = input ? !input->result : object->has_ended;
+  if (ends && descriptor->kind == DESCRIPTOR_CHANNEL && !descriptor->socket_type)
+    return POLLHUP;
   return POLLOUT | (descriptor->kind == DESCRIPTOR_FILE || tb__is_readable(object) ? POLLIN : 0) |
-         (ends ? POLLRDHUP : 0) | (object->is_reset ? POLLERR | POLLHUP : 0);
+         (ends && descriptor->kind != DESCRIPTOR_MESSAGES ? POLLRDHUP : 0) | (object->is_reset ? POLLERR | POLLHUP : 0);
 }
 
 /* They come in the order in which the recorded run has read them. */
@@ -74,7 +82,7 @@ static long answer_epoll(const struct guest_thread *thread) {
     const struct descriptor *descriptor = tb__descriptor(all[i].fd);
     struct object *object = tb__object(descriptor->object);
     events[i] = (struct epoll_event){all[i].events, {.u64 = descriptor->data}};
-    object->seen = edge_of(object);
+    object->seen = edge_of(descriptor);
     object->owes_room = false;
   }
   return (long)count;
@@ -93,7 +101,7 @@ static long answer_poll(const long arguments[6], bool fills) {
 }
 
 static long answer_select(const long arguments[6], bool clears) {
-  static const uint32_t meanings[SETS] = {POLLIN, POLLOUT, POLLPRI};
+  static const uint32_t meanings[SETS] = {POLLIN | POLLHUP | POLLERR, POLLOUT | POLLERR, POLLPRI};
   long count = 0;
   for (int fd = 0; fd < (int)smaller((unsigned)arguments[0], FD_SETSIZE); fd++)
     for (int i = 0; i < SETS; i++) {

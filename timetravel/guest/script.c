@@ -7,6 +7,7 @@
 #include "timetravel/guest/call_kinds.h"
 #include "timetravel/guest/descriptors.h"
 #include "timetravel/guest/replaying.h"
+#include "timetravel/guest/signals.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -32,6 +33,7 @@ static struct shared {
 static struct {
   uint32_t turn;
   bool has_record;
+  uint64_t signals_sent;
   uint64_t hashes[HASHED_FILES];
 } reading;
 
@@ -42,7 +44,19 @@ const struct record *tb__next_record_of(const struct guest_thread *thread, const
   return NULL;
 }
 
+siginfo_t tb__signal_in(const struct record *record) {
+  siginfo_t info;
+  tb__read_bytes(&(struct reader){record->detail.at, record->detail.end}, &info, sizeof info);
+  return info;
+}
+
 /* ---- The parts of a call ---- */
+
+int tb__signal_to_itself(const struct kernel_call *call) {
+  int number = (int)call->arguments[call->number == SYS_tgkill ? 2 : 1];
+  bool sends = (call->number == SYS_kill || call->number == SYS_tgkill) && (pid_t)call->arguments[0] == tb__guest.pid;
+  return sends && number > 0 && number < NSIG ? number : 0;
+}
 
 static int place_of_fd(const struct kernel_call *call) {
   static const short on_descriptors[] = {
@@ -109,6 +123,12 @@ uint64_t tb__bytes_offered(const struct kernel_call *call) {
   return count;
 }
 
+uint64_t tb__bytes_wanted(const struct kernel_call *call) {
+  uint64_t count = 0;
+  tb__each_received(call, SIZE_MAX, count_bytes, &count);
+  return count;
+}
+
 static void hash_bytes(void *hash, void *bytes, size_t size) {
   for (const uint8_t *at = bytes; at < (uint8_t *)bytes + size; at++)
     *(uint64_t *)hash = *(uint64_t *)hash * 1000003 + *at + 1;
@@ -159,6 +179,12 @@ static uint64_t amount_under_way(uint32_t object) {
   return amount;
 }
 
+/* In the fork, `is_made` marks the call that a thread was in at the start. */
+static void note_sending(const struct guest_thread *thread) {
+  if (tb__signal_to_itself(&thread->call) && !thread->free.is_made)
+    reading.signals_sent |= SIGNAL_BIT(tb__signal_to_itself(&thread->call));
+}
+
 static void note_call(const struct guest_thread *thread, struct reader detail, struct reader rest) {
   const struct kernel_call *call = &thread->call;
   struct descriptor descriptor = thread->end.peer ? thread->end : *tb__descriptor(tb__fd_of(call));
@@ -171,17 +197,24 @@ static void note_call(const struct guest_thread *thread, struct reader detail, s
   record->object = descriptor.object;
   record->peer = thread->end.peer;
   record->kind = descriptor.kind;
+  record->is_shared = record->peer && tb__pair_state(&descriptor).is_shared;
+  record->has_control = call->number == SYS_recvmsg && has_control_data(call);
+  note_sending(thread);
+  record->thread->free.is_made = false;
   record->key = call->result == -EFAULT ? 0 : tb__key_of(call);
   if (call->number == SYS_clock_gettime && !call->result) {
     record->clock = (int)call->arguments[0];
     record->amount = (uint64_t)nanoseconds_at(call->arguments[1]);
+  } else if (tb__kind_made_by(call) == DESCRIPTOR_COUNTER) {
+    record->amount = (unsigned)call->arguments[0];
   } else if (call->result > 0) {
     record->amount = moves_data(call->number) ? tb__amount_moved(&descriptor, call) : (uint64_t)call->result;
   }
   if (is_receiving(call->number) && call->result > 0) {
     tb__each_received(call, (size_t)call->result, keep_bytes, NULL);
+    record->fills_buffers = (uint64_t)call->result >= tb__bytes_wanted(call);
     record->under_way = record->peer ? amount_under_way(descriptor.object) : 0;
-  } else if (descriptor.kind == DESCRIPTOR_CHANNEL && is_sending(call->number) && record->amount <= PIPE_BUF) {
+  } else if (descriptor.kind == DESCRIPTOR_CHANNEL && is_sending(call->number) && call->result <= PIPE_BUF) {
     tb__each_sent(call, keep_bytes, NULL);
   }
   record->data = kept_since(start);
@@ -190,7 +223,12 @@ static void note_call(const struct guest_thread *thread, struct reader detail, s
 }
 
 static void note_signal(const struct guest_thread *thread, struct reader detail) {
-  begin_record(thread, detail)->is_signal = true;
+  struct record *record = begin_record(thread, detail);
+  EACH_GUEST_THREAD(each) {
+    note_sending(each);
+  }
+  record->is_signal = true;
+  record->follows_sending = reading.signals_sent & SIGNAL_BIT(tb__signal_in(record).si_signo);
   shared->count++;
 }
 
@@ -204,6 +242,9 @@ static _Noreturn void read_on(struct serial *serial, uint64_t turns) {
   serial->halt = give_up;
   tb__show_output(NULL);
   tb__digests_enable(false);
+  EACH_GUEST_THREAD(thread) {
+    thread->free.is_made = true;
+  }
   tb__replay_overrides = (struct replay_overrides){NULL, note_call, note_signal};
   for (; reading.turn < turns && serial->turn <= serial->last_turn; reading.turn++, reading.has_record = false) {
     tb__serial_prepare(serial);

@@ -30,6 +30,14 @@ struct guest_thread *tb__guest_thread_after(const struct guest_thread *thread) {
   return index < tb__guest.slot_count ? slot_at(index) : NULL;
 }
 
+struct guest_thread *tb__guest_thread_with_id(pid_t id) {
+  EACH_GUEST_THREAD(thread) {
+    if (thread->id == id)
+      return thread;
+  }
+  return NULL;
+}
+
 bool tb__guest_has_thread(const struct guest_thread *thread) {
   return thread < slot_at(tb__guest.slot_count) && thread->is_alive;
 }

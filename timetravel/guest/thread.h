@@ -84,7 +84,7 @@ struct guest_thread {
     int error;                 /* a fault has its call fail, */
     bool falls_short;          /* or move only part of the data */
     uint64_t shuffle;          /* unless 0, it gets ready descriptors in another order */
-    bool is_made;              /* its call has taken effect; see channels.h */
+    bool is_made;              /* its call has taken effect; see channels.h and run_signals.h */
     const struct record *made; /* of that call, unless the script ends before */
   } free;
 
@@ -122,6 +122,8 @@ struct guest_thread *tb__guest_thread_after(const struct guest_thread *thread);
 
 /* Whether a thread is in that slot, which may be one that has yet to be made. */
 bool tb__guest_has_thread(const struct guest_thread *thread);
+
+struct guest_thread *tb__guest_thread_with_id(pid_t id); /* or NULL */
 
 /* The slot that the next thread will have, which is the same in a replay. NULL if there is no memory for one. */
 struct guest_thread *tb__guest_free_slot(void);

@@ -4,6 +4,7 @@
 #include "replay/inspect/call_text.h"
 #include "replay/state/table.h"
 #include "timetravel/guest/call_kinds.h"
+#include "timetravel/guest/channel_calls.h"
 #include "timetravel/guest/channels.h"
 #include "timetravel/guest/effects.h"
 #include "timetravel/guest/futexes.h"
@@ -200,6 +201,22 @@ static bool answer_accept(struct guest_thread *thread, struct reader *rest) {
   return input;
 }
 
+static void answer_send(struct guest_thread *thread) {
+  int error = thread->end.peer && !thread->free.is_made ? tb__channel_refusal(&thread->end) : 0;
+  if (error)
+    thread->call.result = -error;
+  else
+    tb__object_send(thread);
+}
+
+static size_t bytes_ready(const struct descriptor *descriptor) {
+  const struct object *object = tb__object(descriptor->object);
+  const struct record *input = tb__input_of(object);
+  if (tb__is_own(descriptor))
+    return tb__channel_bytes_ready(descriptor);
+  return input ? (size_t)(input->data.end - input->data.at) - object->taken : 0;
+}
+
 static long answer_epoll_ctl(const long arguments[6]) {
   const struct descriptor *watched = tb__descriptor(arguments[2]);
   bool is_in_it = watched->epoll == (int)arguments[0] + 1;
@@ -270,9 +287,12 @@ bool tb__world_answer(struct guest_thread *thread, struct reader *rest) {
   if (is_accepting(call->number))
     return answer_accept(thread, rest) || fail_promptly(call);
   if (is_receiving(call->number) && descriptor->kind != DESCRIPTOR_FILE && descriptor->kind != DESCRIPTOR_CLOSED)
-    return tb__object_receive(thread) || fail_promptly(call);
+    return (tb__is_own(descriptor) ? tb__channel_receive : tb__object_receive)(thread) || fail_promptly(call);
   if (is_sending(call->number))
-    tb__object_send(thread);
+    answer_send(thread);
+  else if (call->number == SYS_ioctl && (int)call->arguments[1] == FIONREAD && call->arguments[2] &&
+           (descriptor->kind == DESCRIPTOR_CHANNEL || descriptor->kind == DESCRIPTOR_STREAM))
+    *(int *)to_pointer(call->arguments[2]) = (int)bytes_ready(descriptor);
   else if (call->number == SYS_epoll_ctl)
     call->result = answer_epoll_ctl(call->arguments);
   else if (is_copying(call))

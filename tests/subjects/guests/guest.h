@@ -14,7 +14,8 @@ struct guest {
   const char *name;
   void (*round)(void); /* is repeated for as many seconds as the second argument says, and at least once */
 };
-extern const struct guest exact_guests[], fussy_guests[], hazardous_guests[], buggy_guests[], talking_guests[];
+extern const struct guest exact_guests[], fussy_guests[], hazardous_guests[], buggy_guests[], talking_guests[],
+    exacting_guests[];
 
 /* Whatever is mixed in shows in the output. */
 void mix(uint64_t value);

@@ -34,7 +34,8 @@ static int run(const struct guest *guest, double seconds) {
 }
 
 int main(int count, char **words) {
-  const struct guest *lists[] = {exact_guests, fussy_guests, hazardous_guests, buggy_guests, talking_guests};
+  const struct guest *lists[] = {exact_guests, fussy_guests,   hazardous_guests,
+                                 buggy_guests, talking_guests, exacting_guests};
   for (size_t i = 0; count > 1 && i < sizeof lists / sizeof(void *); i++)
     for (const struct guest *guest = lists[i]; guest->name; guest++)
       if (strcmp(guest->name, words[1]) == 0)

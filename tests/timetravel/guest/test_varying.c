@@ -44,15 +44,31 @@ static void a_correct_program_never_fails(void **name) {
                     "none failed");
 }
 
+/* Returns from how many starts some run has met what cannot be simulated. */
+static int assert_none_fails_from_anywhere(const char *name, const char *seconds) {
+  EXPECT(0, TURNBACK("record", "-o", "rec", GUEST, name, seconds));
+  uint64_t turns = count_at(TURNBACK_JSON("info", "rec"), "last_turn"), starts = smaller(turns, STARTS);
+  int count = 0;
+  for (uint64_t i = 0; i < starts; i++) {
+    const char *from = number(1 + turns * i / starts);
+    const char *said = EXPECT(0, TURNBACK("explore", "rec", "--from", from, "--runs=20")).out;
+    assert_contains(said, "none failed");
+    count += strstr(said, "cannot simulate") != NULL;
+  }
+  return count;
+}
+
 /* A call takes effect before its thread can say so, and the start of a run may fall between the two. */
 static void what_threads_tell_each_other_arrives_once(void **name) {
-  EXPECT(0, TURNBACK("record", "-o", "rec", GUEST, *name, "0.02"));
-  uint64_t turns = count_at(TURNBACK_JSON("info", "rec"), "last_turn");
-  for (uint64_t i = 0; i < STARTS; i++) {
-    const char *from = number(1 + turns * i / STARTS);
-    assert_contains(EXPECT(0, TURNBACK("explore", "rec", "--from", from, "--runs=20", "--max-turns=500")).out,
-                    "none failed");
-  }
+  assert_int_equal(assert_none_fails_from_anywhere(*name, "0.02"), 0);
+}
+
+static void calls_on_its_own_pipes_behave_as_on_linux(void **name) {
+  assert_int_equal(assert_none_fails_from_anywhere(*name, "0"), 0);
+}
+
+static void a_run_leaves_at_what_cannot_be_simulated(void **name) {
+  assert_true(assert_none_fails_from_anywhere(*name, "0") > 0);
 }
 
 static void a_thread_of_a_pool_never_gets_an_older_job_after_a_newer(void **state) {
@@ -86,6 +102,13 @@ int main(void) {
       HABIT_TEST(what_threads_tell_each_other_arrives_once, "lagging"),
       HABIT_TEST(what_threads_tell_each_other_arrives_once, "pooling"),
       HABIT_TEST(what_threads_tell_each_other_arrives_once, "pooling-packets"),
+      HABIT_TEST(calls_on_its_own_pipes_behave_as_on_linux, "hanging-up"),
+      HABIT_TEST(calls_on_its_own_pipes_behave_as_on_linux, "being-refused"),
+      HABIT_TEST(calls_on_its_own_pipes_behave_as_on_linux, "receiving-with-flags"),
+      HABIT_TEST(calls_on_its_own_pipes_behave_as_on_linux, "counting-up"),
+      HABIT_TEST(calls_on_its_own_pipes_behave_as_on_linux, "signalling-itself"),
+      HABIT_TEST(a_run_leaves_at_what_cannot_be_simulated, "writing-beside-a-child"),
+      HABIT_TEST(a_run_leaves_at_what_cannot_be_simulated, "passing-a-descriptor"),
       TEST(a_thread_of_a_pool_never_gets_an_older_job_after_a_newer),
       TEST(an_exit_code_is_a_failure_unless_it_tells_of_a_request_to_stop),
       TEST(what_needs_actors_is_refused),
