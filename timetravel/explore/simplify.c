@@ -3,6 +3,8 @@
 #define SIMPLE_ENOUGH 10   /* departures, after shrinking */
 #define WORTH_SHRINKING 40 /* before. That takes longer, and gains less, the more there are */
 #define ROUNDS_MAX 10
+#define TOO_LONG 13 /* departures, whose story may overflow a screen; a shorter one is worth more rounds */
+#define STUBBORN_ROUNDS_MAX 30
 #define ROUNDS_BEFORE_SHRINKING_MAX 3
 #define RUNS_A_ROUND 1024
 
@@ -52,14 +54,15 @@ enum status simplify_failure(struct start_point *start_point, struct result_of_r
   struct result_of_run like = *failure; /* only its words are used */
   struct exploration plan = {
       .runs = RUNS_A_ROUND, failure->plan.seed, jobs, .shards = 1, .keep_going = true, .like = &like};
-  unsigned rounds = may_search && start_point->limits.scenario->faults ? ROUNDS_MAX : 0;
+  unsigned rounds = may_search && start_point->limits.scenario->faults ? STUBBORN_ROUNDS_MAX : 0;
   for (uint64_t round = 0, turns = failure->turns, sites = 0;; round++) {
     turns = is_failure(failure->verdict) ? smaller(turns, failure->turns) : turns;
     sites = is_failure(failure->verdict) ? failure->flags : sites;
     if (is_failure(failure->verdict) &&
         (complexity_of(failure) <= WORTH_SHRINKING || round >= smaller(rounds, ROUNDS_BEFORE_SHRINKING_MAX)))
       TRY(shrink(start_point, failure, shortest));
-    if (round >= rounds || (shortest->flags & VERDICT_SHRUNK && shortest->departures <= SIMPLE_ENOUGH))
+    uint64_t enough = round < ROUNDS_MAX ? SIMPLE_ENOUGH : TOO_LONG - 1;
+    if (round >= rounds || (shortest->flags & VERDICT_SHRUNK ? shortest->departures <= enough : round >= ROUNDS_MAX))
       return STATUS_OK;
     plan.sites = (is_failure(shortest->verdict) ? shortest->flags : sites) & SITE_BITS;
     enum status status = search(start_point, plan, (unsigned)round, turns, failure);
