@@ -96,6 +96,8 @@ size_t unhex(char *text) {
 
 bool line_is_interrupted(struct line *line) {
   char byte;
+  if (line->at < line->size) /* it may have been read along with the last packet */
+    return line->in[line->at] == '\003' && take_byte(line) != EOF;
   ssize_t got = recv(line->socket, &byte, 1, MSG_DONTWAIT | MSG_PEEK);
   return got == 0 || (got == 1 && byte == '\003' && recv(line->socket, &byte, 1, 0) == 1);
 }

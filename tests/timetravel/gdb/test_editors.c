@@ -1,8 +1,11 @@
 /* gdb on a replay, as editors drive it: by MI, and by the Debug Adapter Protocol. */
 #include "tests/support/mystery.h"
 
+#include "timetravel/gdb/packets.h"
+
 #include <fcntl.h>
 #include <signal.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -78,6 +81,19 @@ static void mi_async_can_be_chosen_and_a_run_interrupted(void **state) {
   finish_mi(session);
 }
 
+static void an_interruption_right_behind_a_packet_is_noticed_once(void **state) {
+  int ends[2];
+  assert_int_equal(socketpair(AF_UNIX, SOCK_STREAM, 0, ends), 0);
+  struct line line = {.socket = ends[0]};
+  assert_int_equal(write(ends[1], "$c#63\003", 6), 6);
+  assert_string_equal(packet_take(&line), "c");
+  assert_true(line_is_interrupted(&line));
+  assert_false(line_is_interrupted(&line));
+  free(line.packet.data);
+  close(ends[0]);
+  close(ends[1]);
+}
+
 /* ---- DAP ---- */
 
 /* scripts/setup puts a gdb there if the system's is too old, and the client library too. */
@@ -133,6 +149,7 @@ int main(void) {
       TEST(mi_runs_back_into_the_first_epoch),
       TEST(mi_runs_back_into_an_epoch_with_other_addresses),
       TEST(mi_async_can_be_chosen_and_a_run_interrupted),
+      TEST(an_interruption_right_behind_a_packet_is_noticed_once),
       TEST(an_editor_steps_back_and_runs_back_across_snapshots),
       TEST(an_editors_session_outlasts_a_change_of_addresses),
   };
